@@ -1,0 +1,10 @@
+#pragma once
+
+#include <stdint.h>
+
+/* Since the Unix epoch. Deadlines use this clock, because they outlive the process. */
+int64_t clock_wall_us(void);
+int64_t clock_wall_ms(void);
+
+/* Never steps. For intervals. */
+int64_t clock_steady_us(void);

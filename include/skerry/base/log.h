@@ -1,0 +1,12 @@
+/* The server's log, in Redis's line format. Any thread may write to it. */
+#pragma once
+
+#include "skerry/base/compiler.h"
+
+enum log_level { LOG_DEBUG, LOG_VERBOSE, LOG_NOTICE, LOG_WARNING, LOG_NOTHING };
+
+void log_set_level(enum log_level level);
+
+/* Writes one line of at most 1 KB. Control characters are escaped, so a client's text cannot
+ * forge a line. */
+void log_line(enum log_level level, const char *format, ...) PRINTF_LIKE(2);

@@ -1,0 +1,35 @@
+/* All allocation. Frees are sized, and every block is counted at its real size.
+ * Running out of memory logs a line and aborts, so no function here returns NULL.
+ * Any thread may free a block that another allocated. */
+#pragma once
+
+#include <stddef.h>
+
+/* Blocks larger than 8 bytes are aligned to 16. */
+void *memory_alloc(size_t size) __attribute__((malloc, returns_nonnull));
+void *memory_alloc_zeroed(size_t size) __attribute__((malloc, returns_nonnull));
+
+/* Zeroed and aligned to a cache line. The size must be a multiple of CACHE_LINE. */
+void *memory_alloc_lines(size_t size) __attribute__((malloc, returns_nonnull));
+void memory_free_lines(void *block, size_t size);
+
+/* `block` may be NULL. Costs nothing while both sizes are in one size class. */
+void *memory_resize(void *block, size_t old_size, size_t new_size) __attribute__((returns_nonnull));
+
+/* `block` may be NULL. `size` is any size in the class that the block was allocated with. */
+void memory_free(void *block, size_t size);
+
+/* The real size of a block of `size` bytes. Allocate this much to use the slack. */
+static inline size_t memory_size_class(size_t size)
+{
+    if (size <= 128)
+        return size <= 8 ? 8 : (size + 15) & ~(size_t)15;
+    size_t step = (size_t)1 << (61 - __builtin_clzll(size - 1)); /* four classes per doubling */
+    return (size + step - 1) & ~(step - 1);
+}
+
+/* Bytes allocated and not yet freed, by all threads. */
+size_t memory_used(void);
+
+/* The allocator's name and version. */
+const char *memory_allocator_name(void);

@@ -1,0 +1,67 @@
+/* The settings' values. Their names, defaults and bounds are in the server's settings table.
+ *
+ * CONFIG SET writes while it holds every shard, so a command never sees a value change. Numbers
+ * are atomic because workers also read them between commands; they order nothing else. */
+#pragma once
+
+#include <stdatomic.h>
+#include <stdint.h>
+
+/* Switches and choices are numbers too. */
+typedef _Atomic int64_t setting_number;
+
+/* The bits of notify-keyspace-events. */
+enum event_class {
+    EVENT_KEYSPACE = 1 << 0, /* K */
+    EVENT_KEYEVENT = 1 << 1, /* E */
+    EVENT_GENERIC = 1 << 2,  /* g */
+    EVENT_STRING = 1 << 3,   /* $ */
+    EVENT_LIST = 1 << 4,     /* l */
+    EVENT_SET = 1 << 5,      /* s */
+    EVENT_HASH = 1 << 6,     /* h */
+    EVENT_ZSET = 1 << 7,     /* z */
+    EVENT_EXPIRED = 1 << 8,  /* x */
+    EVENT_EVICTED = 1 << 9,  /* e */
+    EVENT_STREAM = 1 << 10,  /* t */
+    EVENT_MISS = 1 << 11,    /* m */
+    EVENT_MODULE = 1 << 12,  /* d */
+    EVENT_NEW = 1 << 13,     /* n */
+};
+
+enum io_backend { IO_BACKEND_AUTO, IO_BACKEND_URING, IO_BACKEND_EPOLL };
+
+enum client_class { CLIENT_NORMAL, CLIENT_REPLICA, CLIENT_PUBSUB, CLIENT_CLASS_COUNT };
+
+/* Zero turns a limit off. */
+struct output_limit {
+    setting_number hard_bytes;
+    setting_number soft_bytes;
+    setting_number soft_seconds;
+};
+
+struct settings {
+    setting_number threads;
+    setting_number io_backend;
+    setting_number databases;
+
+    setting_number protected_mode;
+    setting_number max_clients;
+    setting_number tcp_keepalive_seconds;
+    setting_number max_bulk_bytes;
+    setting_number max_query_buffer_bytes;
+    struct output_limit output_limits[CLIENT_CLASS_COUNT];
+
+    setting_number keyspace_events;
+
+    setting_number hash_max_listpack_entries;
+    setting_number hash_max_listpack_value;
+    setting_number list_max_listpack_size;
+    setting_number set_max_intset_entries;
+    setting_number set_max_listpack_entries;
+    setting_number set_max_listpack_value;
+    setting_number zset_max_listpack_entries;
+    setting_number zset_max_listpack_value;
+    setting_number stream_node_max_bytes;
+    setting_number stream_node_max_entries;
+    setting_number hll_sparse_max_bytes;
+};

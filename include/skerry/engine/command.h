@@ -1,0 +1,174 @@
+/* The command table. One row drives dispatch, routing, COMMAND and the reference page.
+ *
+ * A row's keys give its route:
+ *   no keys                  local: it runs on the connection's worker, while the batch is planned
+ *   keys on one shard        single
+ *   keys on several shards   split if the row has SPLITS, else joint
+ *   ALL_SHARDS               split if the row has SPLITS, else joint on every shard
+ */
+#pragma once
+
+#include <stdint.h>
+
+#include "skerry/base/bytes.h"
+#include "skerry/base/vector.h"
+
+struct call;
+
+enum command_flag {
+    /* Redis's flags, under the names that COMMAND shows. */
+    WRITES = 1 << 0,         /* write */
+    READS = 1 << 1,          /* readonly */
+    GROWS = 1 << 2,          /* denyoom */
+    ADMIN = 1 << 3,          /* admin */
+    PUBSUB = 1 << 4,         /* pubsub */
+    NO_SCRIPT = 1 << 5,      /* noscript */
+    BLOCKS = 1 << 6,         /* blocking */
+    WHILE_LOADING = 1 << 7,  /* loading */
+    WHILE_STALE = 1 << 8,    /* stale */
+    SKIP_MONITOR = 1 << 9,   /* skip_monitor */
+    SKIP_SLOWLOG = 1 << 10,  /* skip_slowlog */
+    FAST = 1 << 11,          /* fast */
+    BEFORE_AUTH = 1 << 12,   /* no_auth */
+    NO_MULTI = 1 << 13,      /* no_multi */
+    WHILE_BUSY = 1 << 14,    /* allow_busy */
+    MAY_REPLICATE = 1 << 15, /* not shown: not a write, yet it may leave effects */
+
+    /* The handler can run on one key (with the arguments up to the next key) at a time, or with
+     * ALL_SHARDS on one shard at a time. The replies are merged: integers are added, arrays are
+     * joined, and of anything else the first stands. */
+    SPLITS = 1 << 16,
+    /* It needs more than its declared keys, or state that all shards share. */
+    ALL_SHARDS = 1 << 17,
+    /* It runs on shards and uses its session, so the connection's next command waits for it. */
+    USES_SESSION = 1 << 18,
+    /* It also needs the shards of the keys that its session watches. */
+    USES_WATCHES = 1 << 19,
+    /* It has no keys but needs a place in the one order: it runs on its worker's shard. */
+    ANY_SHARD = 1 << 20,
+    /* It runs at once inside MULTI. */
+    NOT_QUEUED = 1 << 21,
+    /* A subscribed RESP2 connection may send it. */
+    WHILE_SUBSCRIBED = 1 << 22,
+    /* It blocks, and once it is served it feeds another key. */
+    FEEDS = 1 << 23,
+};
+
+/* The ACL categories that flags do not imply. @read, @write, @admin, @pubsub, @fast, @slow and
+ * @blocking follow from the flags, and so does @dangerous for an ADMIN command. */
+enum command_category {
+    ACL_KEYSPACE = 1 << 0,
+    ACL_SET = 1 << 1,
+    ACL_SORTEDSET = 1 << 2,
+    ACL_LIST = 1 << 3,
+    ACL_HASH = 1 << 4,
+    ACL_STRING = 1 << 5,
+    ACL_BITMAP = 1 << 6,
+    ACL_HYPERLOGLOG = 1 << 7,
+    ACL_GEO = 1 << 8,
+    ACL_STREAM = 1 << 9,
+    ACL_DANGEROUS = 1 << 10,
+    ACL_CONNECTION = 1 << 11,
+    ACL_TRANSACTION = 1 << 12,
+    ACL_SCRIPTING = 1 << 13,
+};
+
+/* What a command does with a key, as in Redis's key specifications. */
+enum key_use {
+    KEY_RO = 1 << 0,
+    KEY_RW = 1 << 1,
+    KEY_OW = 1 << 2,
+    KEY_RM = 1 << 3,
+    KEY_ACCESS = 1 << 4,
+    KEY_UPDATE = 1 << 5,
+    KEY_INSERT = 1 << 6,
+    KEY_DELETE = 1 << 7,
+};
+
+struct key_spec {
+    int8_t first; /* the first key, or the argument that counts the keys; 0 if the spec is unused */
+    int8_t last;  /* negative counts from the end */
+    int8_t step;  /* 0 if the keys are counted */
+    uint8_t use;
+};
+
+// clang-format off
+#define KEY_AT(index, use) {index, index, 1, use}
+#define KEYS_BETWEEN(first, last, step, use) {first, last, step, use}
+#define KEYS_COUNTED_AT(index, use) {index, 0, 0, use}
+// clang-format on
+
+struct key_position {
+    uint32_t index;
+    uint8_t use;
+};
+
+typedef VECTOR(struct key_position) key_position_list;
+
+struct command {
+    const char *name; /* lower case; a subcommand's own word */
+    void (*handler)(struct call *call);
+    int arity; /* with the name; negative means at least that many */
+    uint32_t flags;
+    struct key_spec keys[2];
+
+    /* Adds keys that follow a keyword (STORE, STREAMS) to those of `keys`. It must cover every key
+     * that the handler may open, whatever the arguments are. */
+    void (*find_keys)(const struct bytes *args, size_t arg_count, key_position_list *found);
+
+    uint32_t categories;               /* besides the family's */
+    const struct command *subcommands; /* ends with an empty row */
+
+    const char *since;      /* the Redis version that brought it; NULL for our own */
+    const char *syntax;     /* what follows the name: "key [NX | XX] member [member ...]" */
+    const char *summary;    /* one sentence */
+    const char *difference; /* how it differs from Redis 7.4 on purpose, or NULL */
+};
+
+/* The rows of one source file. */
+struct command_family {
+    const char *group;              /* as COMMAND DOCS gives it: "string", "sorted-set", ... */
+    uint32_t categories;            /* shared by every row */
+    const struct command *commands; /* ends with an empty row */
+};
+
+/* A row as the table holds it. */
+struct command_entry {
+    struct command row;
+    struct bytes name; /* in full: "get", "config|set" */
+    const struct command_family *family;
+    void *context; /* the state of the subsystem that brought it */
+    const struct command_entry *parent;
+    struct command_entry *children;
+    size_t child_count;
+};
+
+struct command_table;
+
+struct command_table *command_table_create(void);
+void command_table_destroy(struct command_table *table);
+
+/* The family must outlive the table. Rows that have subcommands may repeat a name, so that several
+ * files can each bring some subcommands of CLIENT or DEBUG; the first such row describes it. */
+void command_table_add(struct command_table *table, const struct command_family *family,
+                       void *context);
+
+/* The top-level commands, in the order they were added. */
+size_t command_table_count(const struct command_table *table);
+const struct command_entry *command_table_at(const struct command_table *table, size_t index);
+
+/* Both take any letter case, and return NULL for an unknown name. */
+const struct command_entry *command_table_find(const struct command_table *table,
+                                               struct bytes name);
+const struct command_entry *command_find_child(const struct command_entry *parent,
+                                               struct bytes name);
+
+static inline bool command_accepts(const struct command *row, size_t arg_count)
+{
+    return row->arity < 0 ? arg_count >= (size_t)-row->arity : arg_count == (size_t)row->arity;
+}
+
+/* Adds the positions of a request's keys to `found`. The arity must have been checked. A key count
+ * that is not valid adds none: the handler then refuses the request before it opens a key. */
+void command_find_keys(const struct command *row, const struct bytes *args, size_t arg_count,
+                       key_position_list *found);

@@ -1,0 +1,62 @@
+/* The engine runs every client's commands in one order across all shards. It has no sockets,
+ * threads or clock: its host supplies those, and drives each worker through worker.h. */
+#pragma once
+
+#include "skerry/base/settings.h"
+#include "skerry/engine/command.h"
+
+enum { MAX_WORKERS = 128 };
+
+/* Any worker may call these. */
+struct engine_host {
+    void *context;
+    int64_t (*now_ms)(void *context); /* the wall clock */
+    /* Ends that worker's sleep, or its next one if it has not begun yet. */
+    void (*wake)(void *context, unsigned worker_index);
+};
+
+struct engine;
+
+/* Makes `settings->threads` workers and shards. The settings and the table must outlive it. */
+struct engine *engine_create(const struct settings *settings, const struct command_table *commands,
+                             struct engine_host host);
+
+/* Every worker must be idle and every session closed. */
+void engine_destroy(struct engine *engine);
+
+struct worker *engine_worker(struct engine *engine, unsigned index);
+const struct command_table *engine_commands(const struct engine *engine);
+
+/* The rest is for ALL_SHARDS commands. */
+
+struct engine_statistics {
+    uint64_t commands;
+    uint64_t batches;
+    uint64_t changes;
+    uint64_t keyspace_hits;
+    uint64_t keyspace_misses;
+    uint64_t expired_keys;
+    uint64_t expired_fields;
+    uint64_t lazily_freed;
+
+    /* These are levels, which a reset leaves alone. */
+    uint64_t lazy_free_pending;
+    uint64_t blocked_clients;
+    uint64_t blocking_keys;
+    uint64_t blocking_keys_on_removal;
+    uint64_t watched_keys;
+};
+
+struct database_statistics {
+    uint64_t keys;
+    uint64_t keys_with_deadline;
+    uint64_t keys_with_field_deadlines;
+    int64_t average_ttl_ms;
+};
+
+struct engine_statistics engine_read_statistics(struct call *call);
+struct database_statistics engine_read_database(struct call *call, unsigned database);
+void engine_reset_statistics(struct call *call);
+
+/* Off, keys expire only when they are opened. */
+void engine_set_background_expiry(struct call *call, bool enabled);

@@ -1,0 +1,81 @@
+/* A connection as the engine sees it: bytes in, bytes out, and the state between commands.
+ *
+ * A session belongs to one worker, and has at most one share of one batch in flight. Unless a field
+ * says otherwise, that worker writes it, or a USES_SESSION command does while the session waits. */
+#pragma once
+
+#include "skerry/base/chain.h"
+#include "skerry/engine/worker.h"
+#include "skerry/resp/reply.h"
+#include "skerry/resp/request.h"
+
+enum { ADDRESS_TEXT_MAX = 112 };
+
+enum session_label { LABEL_NAME, LABEL_LIBRARY_NAME, LABEL_LIBRARY_VERSION, LABEL_COUNT };
+
+struct session {
+    /* Set when the session opens. */
+    uint64_t id;
+    struct worker *worker;
+
+    /* Atomic so that other clients may inspect them; they order nothing. */
+    _Atomic unsigned database;
+    _Atomic bool resp3;
+    _Atomic size_t subscription_count; /* channels, patterns and shard channels */
+
+    /* Replies and pushes, in order. The host takes them from here. */
+    struct reply output;
+
+    /* No more output will come and the engine is done with the session: send what is left, then
+     * call session_close. */
+    bool is_finished;
+
+    /* The rest is the engine's own. */
+    struct blob *input; /* the bytes from `input_start` on are not planned yet; NULL if none */
+    size_t input_start;
+    struct request_parser parser;
+    struct transaction *transaction; /* between MULTI and EXEC */
+    struct watches *watches;
+    struct subscriber *subscriber;
+    struct waiter *waiter;     /* the worker's handle on a command that blocks */
+    struct waiter *waiting_on; /* the same, while it is queued: written by the shards' holder */
+    struct blob *labels[LABEL_COUNT]; /* guarded by the registry's lock */
+    struct link registry_link, ready_link, notice_link;
+    bool is_ready, is_noticed, is_in_flight;
+    bool has_input_ended;
+    bool is_closing;       /* no more of its commands will run */
+    bool is_quitting;      /* a command asked for that */
+    bool pushes_use_resp3; /* `resp3` as of the output so far */
+};
+
+/* ---- For the host, on the session's worker ---- */
+
+/* The session must be zeroed. */
+void session_open(struct session *session, struct worker *worker);
+void session_feed(struct session *session, struct bytes input);
+
+/* Bytes received and not yet run, those queued in MULTI included. */
+size_t session_input_size(const struct session *session);
+
+/* The client sends no more. Commands received in full still run, up to one that has to block. */
+void session_end_input(struct session *session);
+
+/* Drops the commands that have not begun. The session finishes once the rest have. */
+void session_abandon(struct session *session);
+
+/* Frees what a finished session owns. */
+void session_close(struct session *session);
+
+/* ---- For handlers ---- */
+
+struct call;
+
+/* Runs no more of the session's commands, and closes it after this one's reply. */
+void session_quit(struct call *call);
+
+/* Switches protocol, starting with this command's reply. */
+void session_set_protocol(struct call *call, enum protocol protocol);
+
+/* What CLIENT SETNAME and SETINFO store. Empty text stands for none. */
+void session_set_label(struct session *session, enum session_label label, struct bytes text);
+struct bytes session_label(const struct session *session, enum session_label label);

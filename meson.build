@@ -1,0 +1,55 @@
+project('skerry', 'c',
+  version: '0.1.0',
+  meson_version: '>= 1.0',
+  default_options: [
+    'c_std=c17',
+    'buildtype=release',
+    'debug=true',
+    'warning_level=2',
+    'b_lto=true',
+    'b_pie=true',
+  ],
+)
+
+compiler = meson.get_compiler('c')
+add_project_arguments(
+  '-D_GNU_SOURCE',
+  '-DSKERRY_VERSION="@0@"'.format(meson.project_version()),
+  compiler.get_supported_arguments(
+    '-Wconversion',
+    '-Wformat=2',
+    '-Wmissing-prototypes',
+    '-Wshadow',
+    '-Wstrict-prototypes',
+    '-Wvla',
+    '-Wno-missing-field-initializers',
+    '-fstack-protector-strong',
+    # Scores and distances must round the same way on every CPU.
+    '-ffp-contract=off',
+  ),
+  language: 'c',
+)
+
+includes = include_directories('include')
+libraries = [
+  dependency('threads'),
+  dependency('liburing', version: '>= 2.3'),
+  dependency('libxxhash', version: '>= 0.8.1').partial_dependency(compile_args: true),
+  compiler.find_library('m'),
+]
+if get_option('allocator') == 'jemalloc'
+  libraries += dependency('jemalloc', version: '>= 5.3')
+  add_project_arguments('-DSKERRY_JEMALLOC', language: 'c')
+endif
+
+subdir('src')
+
+skerry_library = static_library('skerry', sources,
+  include_directories: includes,
+  dependencies: libraries,
+)
+skerry = declare_dependency(
+  link_with: skerry_library,
+  include_directories: includes,
+  dependencies: libraries,
+)

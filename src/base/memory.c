@@ -1,0 +1,126 @@
+#include "skerry/base/memory.h"
+
+#include <stdatomic.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "skerry/base/compiler.h"
+#include "skerry/base/log.h"
+
+#ifdef SKERRY_JEMALLOC
+#include <jemalloc/jemalloc.h>
+
+/* - Huge pages spare most TLB misses on a large heap, and are safe because nothing forks.
+ * - Each arena touches its own huge pages, so there are few; thread caches hide their locks.
+ * - Slabs of eight pages cut the allocator's own bookkeeping from 2 bytes a key to a quarter.
+ * - A background thread returns freed pages within a second, also while the server sleeps. */
+const char *malloc_conf = "thp:always,narenas:4,slab_sizes:32-256:8,"
+                          "background_thread:true,max_background_threads:1,"
+                          "dirty_decay_ms:1000,muzzy_decay_ms:0";
+
+#define ALLOCATOR_NAME "jemalloc-" JEMALLOC_VERSION
+#define FREE_SIZED(block, size) sdallocx(block, size, 0)
+#else
+#define ALLOCATOR_NAME "libc"
+#define FREE_SIZED(block, size) free(block)
+#endif
+
+enum { MAX_THREADS = 1024 };
+
+/* Written only by its thread, so counting needs no locked instruction. It orders nothing. A thread
+ * that frees what others allocated goes below zero; only the sum has a meaning. */
+struct account {
+    _Alignas(CACHE_LINE) _Atomic int64_t bytes;
+};
+
+static struct account accounts[MAX_THREADS];
+static _Atomic unsigned account_count;
+static _Thread_local struct account *own_account;
+
+static NO_INLINE void open_account(void)
+{
+    unsigned index = atomic_fetch_add(&account_count, 1);
+    INVARIANT(index < MAX_THREADS);
+    own_account = &accounts[index];
+}
+
+static void count(int64_t bytes)
+{
+    if (UNLIKELY(!own_account))
+        open_account();
+    int64_t before = atomic_load_explicit(&own_account->bytes, memory_order_relaxed);
+    atomic_store_explicit(&own_account->bytes, before + bytes, memory_order_relaxed);
+}
+
+static void *counted(void *block, size_t size)
+{
+    if (UNLIKELY(!block)) {
+        log_line(LOG_WARNING, "Out of memory allocating %zu bytes", size);
+        abort();
+    }
+    count((int64_t)size);
+    return block;
+}
+
+void *memory_alloc(size_t size)
+{
+    size = memory_size_class(size);
+    return counted(malloc(size), size);
+}
+
+void *memory_alloc_zeroed(size_t size)
+{
+    size = memory_size_class(size);
+    return counted(calloc(1, size), size);
+}
+
+void *memory_alloc_lines(size_t size)
+{
+    INVARIANT(size % CACHE_LINE == 0);
+    size = memory_size_class(size);
+    return memset(counted(aligned_alloc(CACHE_LINE, size), size), 0, size);
+}
+
+void memory_free_lines(void *block, size_t size)
+{
+    if (!block)
+        return;
+    count(-(int64_t)memory_size_class(size));
+    free(block);
+}
+
+void *memory_resize(void *block, size_t old_size, size_t new_size)
+{
+    if (!block)
+        return memory_alloc(new_size);
+    old_size = memory_size_class(old_size);
+    new_size = memory_size_class(new_size);
+    if (old_size == new_size)
+        return block;
+    count(-(int64_t)old_size);
+    return counted(realloc(block, new_size), new_size);
+}
+
+void memory_free(void *block, size_t size)
+{
+    if (!block)
+        return;
+    size = memory_size_class(size);
+    count(-(int64_t)size);
+    FREE_SIZED(block, size);
+}
+
+size_t memory_used(void)
+{
+    int64_t total = 0;
+    unsigned used_accounts = atomic_load(&account_count);
+    for (unsigned i = 0; i < used_accounts; i++)
+        total += atomic_load_explicit(&accounts[i].bytes, memory_order_relaxed);
+    return total > 0 ? (size_t)total : 0;
+}
+
+const char *memory_allocator_name(void)
+{
+    return ALLOCATOR_NAME;
+}

@@ -1,0 +1,13 @@
+sources += files(
+  'blob.c',
+  'buffer.c',
+  'clock.c',
+  'glob.c',
+  'keyhash.c',
+  'log.c',
+  'memory.c',
+  'number.c',
+  'random.c',
+  'vector.c',
+  'words.c',
+)

@@ -1,0 +1,175 @@
+#include "skerry/base/number.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "skerry/base/compiler.h"
+
+bool number_parse_unsigned(struct bytes text, uint64_t *value)
+{
+    uint64_t total = 0;
+    for (size_t i = 0; i < text.size; i++) {
+        unsigned digit = (unsigned)(text.data[i] - '0');
+        if (digit > 9 || __builtin_mul_overflow(total, 10, &total) ||
+            __builtin_add_overflow(total, digit, &total))
+            return false;
+    }
+    *value = total;
+    return text.size > 0;
+}
+
+bool number_parse_integer(struct bytes text, int64_t *value)
+{
+    if (text.size == 0 || text.size > INTEGER_TEXT_MAX)
+        return false;
+    bool negative = text.data[0] == '-';
+    struct bytes digits = {text.data + negative, text.size - negative};
+    uint64_t magnitude;
+    if (!number_parse_unsigned(digits, &magnitude) || (digits.data[0] == '0' && text.size > 1) ||
+        magnitude > (uint64_t)INT64_MAX + negative)
+        return false;
+    *value = (int64_t)(negative ? 0 - magnitude : magnitude);
+    return true;
+}
+
+/* Gives strtod and strtold the NUL that they need. */
+static bool terminate(struct bytes text, char copy[LONG_DOUBLE_TEXT_MAX])
+{
+    if (text.size == 0 || text.size >= LONG_DOUBLE_TEXT_MAX || isspace((unsigned char)text.data[0]))
+        return false;
+    memcpy(copy, text.data, text.size);
+    copy[text.size] = '\0';
+    errno = 0;
+    return true;
+}
+
+static bool is_acceptable(int category)
+{
+    return category != FP_NAN &&
+           !(errno == ERANGE && (category == FP_INFINITE || category == FP_ZERO));
+}
+
+bool number_parse_double(struct bytes text, double *value)
+{
+    /* Most scores are whole numbers, and up to 15 digits are exact. */
+    uint64_t whole;
+    if (text.size <= 15 && number_parse_unsigned(text, &whole)) {
+        *value = (double)whole;
+        return true;
+    }
+    char copy[LONG_DOUBLE_TEXT_MAX];
+    char *end;
+    if (!terminate(text, copy))
+        return false;
+    *value = strtod(copy, &end);
+    return end == copy + text.size && is_acceptable(fpclassify(*value));
+}
+
+bool number_parse_long_double(struct bytes text, long double *value)
+{
+    char copy[LONG_DOUBLE_TEXT_MAX];
+    char *end;
+    if (!terminate(text, copy))
+        return false;
+    *value = strtold(copy, &end);
+    return end == copy + text.size && is_acceptable(fpclassify(*value));
+}
+
+struct bytes number_format_unsigned(char *text, uint64_t value)
+{
+    size_t size = 1;
+    for (uint64_t rest = value; rest >= 10; rest /= 10)
+        size++;
+    for (size_t i = size; i-- > 0; value /= 10)
+        text[i] = (char)('0' + value % 10);
+    return (struct bytes){text, size};
+}
+
+struct bytes number_format_integer(char *text, int64_t value)
+{
+    if (value >= 0)
+        return number_format_unsigned(text, (uint64_t)value);
+    text[0] = '-';
+    return (struct bytes){text, 1 + number_format_unsigned(text + 1, 0 - (uint64_t)value).size};
+}
+
+/* A positive number as digits[0] . digits[1..] x 10^exponent, with no trailing zeros. */
+struct decimal {
+    char digits[DOUBLE_TEXT_MAX];
+    int count;
+    int exponent;
+};
+
+static struct decimal shortest_decimal(double value)
+{
+    /* Any 15 digits survive a trip through a normal double, and 17 always identify one. */
+    char text[DOUBLE_TEXT_MAX];
+    for (int precision = isnormal(value) ? 15 : 1; precision <= 17; precision++) {
+        snprintf(text, sizeof text, "%.*e", precision - 1, value);
+        if (strtod(text, NULL) == value)
+            break;
+    }
+    struct decimal decimal = {0};
+    const char *at = text;
+    for (; *at != 'e'; at++)
+        if (*at != '.')
+            decimal.digits[decimal.count++] = *at;
+    decimal.exponent = (int)strtol(at + 1, NULL, 10);
+    while (decimal.digits[decimal.count - 1] == '0')
+        decimal.digits[--decimal.count] = '\0';
+    return decimal;
+}
+
+/* Redis writes an exponent only beyond 7 padding zeros, or for a long and small fraction. */
+static int lay_out(char *text, size_t room, const struct decimal *decimal)
+{
+    static const char zeros[] = "0000000";
+    const char *digits = decimal->digits;
+    int exponent = decimal->exponent;
+    int last_exponent = exponent - (decimal->count - 1);
+
+    if (last_exponent >= 0 && last_exponent <= 7)
+        return snprintf(text, room, "%s%.*s", digits, last_exponent, zeros);
+    if (last_exponent < 0 && (last_exponent > -7 || abs(exponent) < 4)) {
+        if (exponent < 0)
+            return snprintf(text, room, "0.%.*s%s", -exponent - 1, zeros, digits);
+        return snprintf(text, room, "%.*s.%s", exponent + 1, digits, digits + exponent + 1);
+    }
+    return snprintf(text, room, "%c%s%se%+d", digits[0], digits[1] ? "." : "", digits + 1,
+                    exponent);
+}
+
+struct bytes number_format_double(char *text, double value)
+{
+    if (value != 0 && fabs(value) <= 0x1p62 && value == (double)(int64_t)value)
+        return number_format_integer(text, (int64_t)value);
+
+    size_t size = 0;
+    if (signbit(value) && !isnan(value))
+        text[size++] = '-';
+    size_t room = DOUBLE_TEXT_MAX - size;
+    if (value == 0 || !isfinite(value)) {
+        const char *word = value == 0 ? "0" : isnan(value) ? "nan" : "inf";
+        size += (size_t)snprintf(text + size, room, "%s", word);
+    } else {
+        struct decimal decimal = shortest_decimal(fabs(value));
+        size += (size_t)lay_out(text + size, room, &decimal);
+    }
+    return (struct bytes){text, size};
+}
+
+struct bytes number_format_long_double(char *text, long double value)
+{
+    size_t size = (size_t)snprintf(text, LONG_DOUBLE_TEXT_MAX, "%.17Lf", value);
+    INVARIANT(size < LONG_DOUBLE_TEXT_MAX);
+    if (isfinite(value)) {
+        while (text[size - 1] == '0')
+            size--;
+        size -= text[size - 1] == '.';
+    }
+    struct bytes result = {text, size};
+    return bytes_equal(result, BYTES("-0")) ? (struct bytes){text + 1, 1} : result;
+}

@@ -1,0 +1,13 @@
+#include "skerry/commands/families.h"
+
+#include "family.h"
+
+static const struct command_family *const families[] = {
+    NULL,
+};
+
+void commands_register(struct command_table *table)
+{
+    for (const struct command_family *const *family = families; *family; family++)
+        command_table_add(table, *family, NULL);
+}

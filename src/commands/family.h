@@ -1,0 +1,5 @@
+/* Each of these is defined by the file of the same name. */
+#pragma once
+
+#include "skerry/engine/command.h"
+

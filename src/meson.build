@@ -1,0 +1,4 @@
+sources = []
+foreach folder : ['base', 'resp', 'containers', 'types', 'store', 'engine', 'commands', 'net', 'server']
+  subdir(folder)
+endforeach

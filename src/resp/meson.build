@@ -1,0 +1,4 @@
+sources += files(
+  'reply.c',
+  'request.c',
+)

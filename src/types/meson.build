@@ -1,0 +1,4 @@
+sources += files(
+  'string.c',
+  'value.c',
+)

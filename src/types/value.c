@@ -1,0 +1,13 @@
+#include "skerry/types/value.h"
+
+#include "skerry/types/string.h"
+
+const struct value_class *const value_classes[TYPE_COUNT] = {
+    [TYPE_STRING] = &string_class,
+};
+
+void value_free(enum value_type type, union value *value)
+{
+    size_t budget = SIZE_MAX;
+    value_classes[type]->free_some(value, &budget);
+}
