@@ -1,3 +1,4 @@
 sources += files(
   'families.c',
+  'multi_pop.c',
 )
