@@ -1,4 +1,6 @@
 sources += files(
+  'deadline.c',
   'families.c',
+  'scan.c',
   'multi_pop.c',
 )
