@@ -2,7 +2,7 @@
 
 #include "skerry/base/memory.h"
 
-static size_t encoded_size(const struct bytes *elements, size_t count)
+size_t packed_encoded_size(const struct bytes *elements, size_t count)
 {
     size_t total = 0;
     for (size_t i = 0; i < count; i++) {
@@ -13,7 +13,7 @@ static size_t encoded_size(const struct bytes *elements, size_t count)
     return total;
 }
 
-static unsigned char *encode(unsigned char *at, struct bytes element)
+unsigned char *packed_encode(unsigned char *at, struct bytes element)
 {
     size_t length = element.size;
     for (; length >= 0x80; length >>= 7)
@@ -27,7 +27,7 @@ static unsigned char *encode(unsigned char *at, struct bytes element)
 bool packed_has_room(const struct packed *packed, const struct bytes *elements, size_t count)
 {
     return packed_count(packed) + count <= PACKED_MAX_COUNT &&
-           packed_size(packed) + encoded_size(elements, count) <= PACKED_MAX_BYTES;
+           packed_size(packed) + packed_encoded_size(elements, count) <= PACKED_MAX_BYTES;
 }
 
 bool packed_find(const struct packed *packed, struct bytes wanted, size_t stride, size_t *offset)
@@ -51,7 +51,8 @@ struct packed *packed_splice(struct packed *packed, size_t offset, size_t remove
     for (size_t i = 0; i < removed; i++)
         packed_next(packed, &tail);
     size_t old_size = packed_size(packed), tail_size = old_size - tail;
-    size_t new_tail = offset + encoded_size(elements, count), new_size = new_tail + tail_size;
+    size_t new_tail = offset + packed_encoded_size(elements, count),
+           new_size = new_tail + tail_size;
     size_t new_count = packed_count(packed) - removed + count;
     INVARIANT(new_size <= PACKED_MAX_BYTES && new_count <= PACKED_MAX_COUNT);
     if (new_count == 0) {
@@ -68,7 +69,7 @@ struct packed *packed_splice(struct packed *packed, size_t offset, size_t remove
 
     unsigned char *at = packed->data + offset;
     for (size_t i = 0; i < count; i++)
-        at = encode(at, elements[i]);
+        at = packed_encode(at, elements[i]);
     packed->size = new_size & PACKED_MAX_BYTES;
     packed->count = new_count & PACKED_MAX_COUNT;
     return packed;

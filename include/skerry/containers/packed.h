@@ -30,15 +30,26 @@ static inline size_t packed_count(const struct packed *packed)
     return packed ? packed->count : 0;
 }
 
-/* Returns the element at `*offset` and steps past it. */
-static inline struct bytes packed_next(const struct packed *packed, size_t *offset)
+/* The encoding of elements by itself, for table items that are laid out the same way. Encoding
+ * returns the address after the element; its decoded view ends there too. */
+size_t packed_encoded_size(const struct bytes *elements, size_t count);
+unsigned char *packed_encode(unsigned char *at, struct bytes element);
+
+static inline struct bytes packed_decode(const void *element)
 {
-    const unsigned char *at = packed->data + *offset;
+    const unsigned char *at = element;
     size_t size = *at & 0x7f;
     for (unsigned shift = 7; UNLIKELY(*at++ & 0x80); shift += 7)
         size |= (size_t)(*at & 0x7f) << shift;
-    *offset = (size_t)(at - packed->data) + size;
     return (struct bytes){(const char *)at, size};
+}
+
+/* Returns the element at `*offset` and steps past it. */
+static inline struct bytes packed_next(const struct packed *packed, size_t *offset)
+{
+    struct bytes element = packed_decode(packed->data + *offset);
+    *offset = (size_t)(element.data - (const char *)packed->data) + element.size;
+    return element;
 }
 
 /* Whether these could be added within the limits above. Past them, use a large form. */
