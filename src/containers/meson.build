@@ -1,4 +1,6 @@
 sources += files(
+  'choice.c',
+  'integers.c',
   'packed.c',
   'table.c',
 )

@@ -1,4 +1,5 @@
 sources += files(
+  'set.c',
   'string.c',
   'value.c',
 )

@@ -1,9 +1,11 @@
 #include "skerry/types/value.h"
 
+#include "skerry/types/set.h"
 #include "skerry/types/string.h"
 
 const struct value_class *const value_classes[TYPE_COUNT] = {
     [TYPE_STRING] = &string_class,
+    [TYPE_SET] = &set_class,
 };
 
 void value_free(enum value_type type, union value *value)
