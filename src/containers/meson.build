@@ -1,4 +1,5 @@
 sources += files(
+  'btree.c',
   'choice.c',
   'integers.c',
   'packed.c',
