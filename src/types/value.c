@@ -2,10 +2,12 @@
 
 #include "skerry/types/set.h"
 #include "skerry/types/string.h"
+#include "skerry/types/zset.h"
 
 const struct value_class *const value_classes[TYPE_COUNT] = {
     [TYPE_STRING] = &string_class,
     [TYPE_SET] = &set_class,
+    [TYPE_ZSET] = &zset_class,
 };
 
 void value_free(enum value_type type, union value *value)
