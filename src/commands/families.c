@@ -3,6 +3,7 @@
 #include "family.h"
 
 static const struct command_family *const families[] = {
+    &list_family,
     NULL,
 };
 

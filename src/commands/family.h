@@ -3,3 +3,4 @@
 
 #include "skerry/engine/command.h"
 
+extern const struct command_family list_family;

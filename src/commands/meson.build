@@ -1,7 +1,8 @@
 sources += files(
   'deadline.c',
   'families.c',
+  'list.c',
+  'multi_pop.c',
   'sample.c',
   'scan.c',
-  'multi_pop.c',
 )

@@ -1,4 +1,7 @@
 sources += files(
+  'list.c',
+  'list_block.c',
+  'list_deque.c',
   'set.c',
   'string.c',
   'value.c',

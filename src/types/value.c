@@ -1,11 +1,13 @@
 #include "skerry/types/value.h"
 
+#include "skerry/types/list.h"
 #include "skerry/types/set.h"
 #include "skerry/types/string.h"
 #include "skerry/types/zset.h"
 
 const struct value_class *const value_classes[TYPE_COUNT] = {
     [TYPE_STRING] = &string_class,
+    [TYPE_LIST] = &list_class,
     [TYPE_SET] = &set_class,
     [TYPE_ZSET] = &zset_class,
 };
