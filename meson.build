@@ -53,3 +53,8 @@ skerry = declare_dependency(
   include_directories: includes,
   dependencies: libraries,
 )
+
+criterion = dependency('criterion', version: '>= 2.4', required: get_option('tests'))
+if criterion.found()
+  subdir('tests')
+endif

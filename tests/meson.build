@@ -1,0 +1,51 @@
+# Tests are small programs that mostly wait, so they are built for a quick build, not for speed.
+test_options = ['b_lto=false', 'optimization=1']
+test_environment = declare_dependency(
+  include_directories: include_directories('.', '../src'),
+  compile_args: [
+    '-DSKERRY_SOURCE_ROOT="@0@"'.format(meson.project_source_root()),
+    '-DSKERRY_BUILD_ROOT="@0@"'.format(meson.project_build_root()),
+  ],
+  dependencies: [criterion, skerry],
+)
+test_support = static_library('support',
+  files(
+    'support/check.c',
+    'support/client.c',
+    'support/instance.c',
+    'support/process.c',
+    'support/response.c',
+    'support/scratch.c',
+    'support/transcript.c',
+  ),
+  dependencies: test_environment,
+  override_options: test_options,
+)
+
+unit_sources = files(
+  'unit/response_test.c',
+)
+
+integration_sources = files(
+  'integration/harness_test.c',
+)
+
+# Each is built as tests/NAME-tests. Those in the `server` suite test a running skerry-server.
+test_programs = [
+  {'name': 'unit', 'suite': 'library', 'sources': unit_sources},
+  {'name': 'integration', 'suite': 'server', 'sources': integration_sources},
+  {'name': 'transcript', 'suite': 'server', 'sources': files('transcripts/runner.c')},
+]
+
+foreach program : test_programs
+  test(program['name'],
+    executable(program['name'] + '-tests', program['sources'],
+      link_with: test_support,
+      dependencies: test_environment,
+      override_options: test_options,
+    ),
+    suite: program['suite'],
+    is_parallel: false,
+    timeout: 900,
+  )
+endforeach
