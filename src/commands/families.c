@@ -4,6 +4,15 @@
 
 static const struct command_family *const families[] = {
     &list_family,
+    &string_family,
+    &substring_family,
+    &counter_family,
+    &lcs_family,
+    &generic_family,
+    &expire_family,
+    &object_family,
+    &keyspace_family,
+    &database_family,
     NULL,
 };
 

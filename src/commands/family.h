@@ -4,3 +4,12 @@
 #include "skerry/engine/command.h"
 
 extern const struct command_family list_family;
+extern const struct command_family string_family;
+extern const struct command_family substring_family;
+extern const struct command_family counter_family;
+extern const struct command_family lcs_family;
+extern const struct command_family generic_family;
+extern const struct command_family expire_family;
+extern const struct command_family object_family;
+extern const struct command_family keyspace_family;
+extern const struct command_family database_family;
