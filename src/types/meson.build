@@ -1,4 +1,5 @@
 sources += files(
+  'hash.c',
   'list.c',
   'list_block.c',
   'list_deque.c',

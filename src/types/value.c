@@ -1,5 +1,6 @@
 #include "skerry/types/value.h"
 
+#include "skerry/types/hash.h"
 #include "skerry/types/list.h"
 #include "skerry/types/set.h"
 #include "skerry/types/string.h"
@@ -10,6 +11,7 @@ const struct value_class *const value_classes[TYPE_COUNT] = {
     [TYPE_LIST] = &list_class,
     [TYPE_SET] = &set_class,
     [TYPE_ZSET] = &zset_class,
+    [TYPE_HASH] = &hash_class,
 };
 
 void value_free(enum value_type type, union value *value)

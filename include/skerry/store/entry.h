@@ -9,8 +9,6 @@
 
 #include "skerry/types/value.h"
 
-#define NO_DEADLINE INT64_MAX
-
 enum { ENTRY_INLINE_MAX = 1024, ENTRY_USAGE_BITS = 24 };
 
 struct entry {

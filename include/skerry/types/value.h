@@ -8,6 +8,9 @@
 
 #include "skerry/base/blob.h"
 
+/* In place of the deadline of a key or field that has none. */
+#define NO_DEADLINE INT64_MAX
+
 enum value_type {
     TYPE_STRING,
     TYPE_LIST,
@@ -90,7 +93,7 @@ struct value_class {
 
     /* The next two are for a type whose fields have deadlines, and NULL otherwise. */
 
-    /* In constant time: no field's deadline is before this. INT64_MAX if there is none. */
+    /* In constant time: no field's deadline is before this. NO_DEADLINE if there is none. */
     int64_t (*next_deadline_ms)(const union value *value);
 
     /* Removes fields whose deadline is before `now_ms`, showing each to `expired` first, and takes
