@@ -14,6 +14,7 @@ static const struct command_family *const families[] = {
     &keyspace_family,
     &database_family,
     NULL,
+    &list_family, &set_family, &set_algebra_family, &hash_family, &hash_expiry_family, NULL,
 };
 
 void commands_register(struct command_table *table)

@@ -13,3 +13,7 @@ extern const struct command_family expire_family;
 extern const struct command_family object_family;
 extern const struct command_family keyspace_family;
 extern const struct command_family database_family;
+extern const struct command_family set_family;
+extern const struct command_family set_algebra_family;
+extern const struct command_family hash_family;
+extern const struct command_family hash_expiry_family;

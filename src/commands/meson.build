@@ -10,8 +10,12 @@ sources += files(
   'keyspace.c',
   'database.c',
   'families.c',
+  'hash.c',
+  'hash_expiry.c',
   'list.c',
   'multi_pop.c',
   'sample.c',
   'scan.c',
+  'set.c',
+  'set_algebra.c',
 )

@@ -17,6 +17,9 @@
 #include "skerry/containers/choice.h"
 #include "skerry/engine/call.h"
 
+/* For the rows of these commands. */
+#define SAMPLE_DIFFERENCE "A negative count is refused if the reply would exceed 512 MB."
+
 struct sample {
     struct reply *reply;
     struct choice choice;

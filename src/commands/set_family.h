@@ -1,0 +1,20 @@
+/* What the two files of set commands share. */
+#pragma once
+
+#include "skerry/engine/call.h"
+#include "skerry/types/set.h"
+
+static inline struct set_limits set_family_limits(const struct call *call)
+{
+    return (struct set_limits){
+        .integer_count = (size_t)call->settings->set_max_intset_entries,
+        .packed_count = (size_t)call->settings->set_max_listpack_entries,
+        .packed_member_bytes = (size_t)call->settings->set_max_listpack_value,
+    };
+}
+
+/* Opens a key for reading. A missing key gives an empty set; another type gives NULL, after the
+ * error. */
+const struct set *set_family_read(struct call *call, struct bytes name);
+
+void set_family_reply_members(struct reply *reply, const struct set *set);
