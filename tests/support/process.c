@@ -34,7 +34,7 @@ static void end_leftovers(void)
 /* Keeps the words in `storage`, each followed by a NUL. */
 static void split(struct bytes line, struct buffer *storage, char *arguments[ARGUMENTS_MAX])
 {
-    buffer_reserve(storage, line.size + 1); /* so that the words never move */
+    buffer_grow(storage, line.size + 1); /* so that the words never move */
     struct buffer word = {0};
     size_t count = 0;
     enum word_result result;
