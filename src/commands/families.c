@@ -3,6 +3,7 @@
 #include "family.h"
 
 static const struct command_family *const families[] = {
+    /* In the order that they are registered. */
     &list_family,
     &string_family,
     &substring_family,
@@ -14,7 +15,12 @@ static const struct command_family *const families[] = {
     &keyspace_family,
     &database_family,
     NULL,
-    &list_family, &set_family, &set_algebra_family, &hash_family, &hash_expiry_family, NULL,
+    &list_family,
+    &set_family,
+    &set_algebra_family,
+    &hash_family,
+    &hash_expiry_family,
+    NULL,
 };
 
 void commands_register(struct command_table *table)
