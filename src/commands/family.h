@@ -17,3 +17,6 @@ extern const struct command_family set_family;
 extern const struct command_family set_algebra_family;
 extern const struct command_family hash_family;
 extern const struct command_family hash_expiry_family;
+extern const struct command_family bitmap_family;
+extern const struct command_family bitfield_family;
+extern const struct command_family hyperloglog_family;
