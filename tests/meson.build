@@ -23,7 +23,10 @@ test_support = static_library('support',
 )
 
 unit_sources = files(
+  'unit/choice_test.c',
+  'unit/hash_test.c',
   'unit/response_test.c',
+  'unit/set_test.c',
 )
 
 integration_sources = files(
