@@ -25,6 +25,8 @@ test_support = static_library('support',
 unit_sources = files(
   'unit/choice_test.c',
   'unit/hash_test.c',
+  'unit/bitmap_test.c',
+  'unit/hyperloglog_test.c',
   'unit/response_test.c',
   'unit/set_test.c',
 )
