@@ -78,6 +78,19 @@ bool number_parse_long_double(struct bytes text, long double *value)
     return end == copy + text.size && is_acceptable(fpclassify(*value));
 }
 
+bool number_parse_loose_double(struct bytes text, double *value)
+{
+    if (number_parse_double(text, value))
+        return true;
+    if (text.size >= LONG_DOUBLE_TEXT_MAX)
+        return false;
+    char copy[LONG_DOUBLE_TEXT_MAX];
+    char *end;
+    snprintf(copy, sizeof copy, "%.*s", (int)text.size, text.data);
+    *value = strtod(copy, &end);
+    return *end == '\0' && !isnan(*value);
+}
+
 struct bytes number_format_unsigned(char *text, uint64_t value)
 {
     size_t size = 1;

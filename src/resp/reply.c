@@ -152,6 +152,12 @@ void reply_double(struct reply *reply, double value)
     add_line_or_bulk(reply, ',', DOUBLE_BYTES(value));
 }
 
+void reply_long_double(struct reply *reply, long double value)
+{
+    char text[LONG_DOUBLE_TEXT_MAX];
+    add_line_or_bulk(reply, ',', number_format_long_double(text, value));
+}
+
 void reply_big_number(struct reply *reply, struct bytes digits)
 {
     add_line_or_bulk(reply, '(', digits);

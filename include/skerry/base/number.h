@@ -21,6 +21,9 @@ bool number_parse_unsigned(struct bytes text, uint64_t *value);
 bool number_parse_double(struct bytes text, double *value);
 bool number_parse_long_double(struct bytes text, long double *value);
 
+/* As the bound of a score range: anything that strtod takes but NaN. Empty text is 0. */
+bool number_parse_loose_double(struct bytes text, double *value);
+
 /* Each writes to `text`, which has the room named above, adds no NUL, and returns what it wrote. */
 struct bytes number_format_integer(char *text, int64_t value);
 struct bytes number_format_unsigned(char *text, uint64_t value);

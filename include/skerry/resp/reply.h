@@ -64,6 +64,7 @@ void reply_blob(struct reply *reply, struct blob *blob);
 void reply_null(struct reply *reply);       /* RESP2: $-1 */
 void reply_null_array(struct reply *reply); /* RESP2: *-1 */
 void reply_double(struct reply *reply, double value);
+void reply_long_double(struct reply *reply, long double value); /* up to 17 decimals */
 void reply_bool(struct reply *reply, bool value);
 void reply_big_number(struct reply *reply, struct bytes digits);
 
