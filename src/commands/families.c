@@ -5,6 +5,12 @@
 static const struct command_family *const families[] = {
     /* In the order that they are registered. */
     &list_family,
+    &zset_family,
+    &zset_range_family,
+    &zset_pop_family,
+    &zset_algebra_family,
+    &geo_family,
+    &geo_search_family,
     &string_family,
     &substring_family,
     &counter_family,

@@ -4,6 +4,12 @@
 #include "skerry/engine/command.h"
 
 extern const struct command_family list_family;
+extern const struct command_family zset_family;
+extern const struct command_family zset_range_family;
+extern const struct command_family zset_pop_family;
+extern const struct command_family zset_algebra_family;
+extern const struct command_family geo_family;
+extern const struct command_family geo_search_family;
 extern const struct command_family string_family;
 extern const struct command_family substring_family;
 extern const struct command_family counter_family;

@@ -1,5 +1,6 @@
 sources += files(
   'hash.c',
+  'geo.c',
   'list.c',
   'list_block.c',
   'list_deque.c',

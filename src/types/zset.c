@@ -5,6 +5,8 @@
  * The packed form is in zset_packed.h. */
 #include "skerry/types/zset.h"
 
+#include <math.h>
+
 #include "skerry/base/memory.h"
 #include "skerry/containers/table.h"
 #include "zset_packed.h"
@@ -180,7 +182,7 @@ static void put_in_packed(struct zset *zset, const struct zset_slot *slot, struc
 void zset_put(struct zset *zset, const struct zset_slot *slot, double score,
               struct zset_limits limits)
 {
-    if (slot->exists && slot->score == score)
+    if (slot->exists && slot->score == score && !signbit(slot->score) == !signbit(score))
         return;
     struct large *large = large_of(zset);
     struct zset_entry entry = {slot->member, score};
@@ -343,6 +345,34 @@ uint64_t zset_scan(const struct zset *zset, uint64_t cursor, size_t wanted, zset
     for (struct zset_entry entry; zset_next(&iterator, &entry);)
         visit(context, entry);
     return 0;
+}
+
+struct choosing {
+    const struct zset *zset;
+    zset_taker *take;
+    void *context;
+};
+
+static bool take_rank(void *context, uintptr_t rank)
+{
+    const struct choosing *choosing = context;
+    return choosing->take(choosing->context, zset_at(choosing->zset, rank));
+}
+
+static bool take_offset(void *context, uintptr_t chosen)
+{
+    const struct choosing *choosing = context;
+    size_t offset = chosen;
+    return choosing->take(choosing->context, zset_packed_next(packed_of(choosing->zset), &offset));
+}
+
+void zset_choose(const struct zset *zset, struct choice choice, zset_taker *take, void *context)
+{
+    struct choosing choosing = {zset, take, context};
+    if (large_of(zset))
+        choice_of_positions(zset_count(zset), choice, take_rank, &choosing);
+    else
+        choice_of_packed(packed_of(zset), 2, choice, take_offset, &choosing);
 }
 
 /* ---- The class ---- */

@@ -10,6 +10,7 @@
 
 #include "skerry/base/bytes.h"
 #include "skerry/containers/btree.h"
+#include "skerry/containers/choice.h"
 #include "skerry/types/value.h"
 
 extern const struct value_class zset_class;
@@ -126,3 +127,8 @@ typedef void zset_visitor(void *context, struct zset_entry entry);
  * scan. A member that stays for a whole scan is visited at least once. */
 uint64_t zset_scan(const struct zset *zset, uint64_t cursor, size_t wanted, zset_visitor *visit,
                    void *context);
+
+/* Like a visitor, but returns false to end the choice early. */
+typedef bool zset_taker(void *context, struct zset_entry entry);
+
+void zset_choose(const struct zset *zset, struct choice choice, zset_taker *take, void *context);
