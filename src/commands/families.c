@@ -23,8 +23,6 @@ static const struct command_family *const families[] = {
     &bitmap_family,
     &bitfield_family,
     &hyperloglog_family,
-    NULL,
-    &list_family,
     &set_family,
     &set_algebra_family,
     &hash_family,
