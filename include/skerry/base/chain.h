@@ -43,6 +43,8 @@ static inline struct link *chain_shift(struct chain *chain)
 }
 
 /* The body may remove the current link, and no other. */
+/* NOLINTBEGIN(bugprone-macro-parentheses): `name` is declared here. */
 #define CHAIN_FOR_EACH(name, chain)                               \
     for (struct link *name = (chain)->first, *name##_next = NULL; \
          (name) && (name##_next = (name)->next, true); (name) = name##_next)
+/* NOLINTEND(bugprone-macro-parentheses) */
