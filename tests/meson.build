@@ -27,7 +27,15 @@ unit_sources = files(
   'unit/hash_test.c',
   'unit/bitmap_test.c',
   'unit/hyperloglog_test.c',
+  'unit/base_test.c',
+  'unit/glob_test.c',
+  'unit/number_test.c',
+  'unit/packed_test.c',
+  'unit/reply_test.c',
+  'unit/request_test.c',
   'unit/response_test.c',
+  'unit/table_test.c',
+  'unit/words_test.c',
   'unit/set_test.c',
 )
 
