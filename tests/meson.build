@@ -23,9 +23,11 @@ test_support = static_library('support',
 )
 
 unit_sources = files(
-  'unit/choice_test.c',
-  'unit/hash_test.c',
   'unit/bitmap_test.c',
+  'unit/btree_test.c',
+  'unit/choice_test.c',
+  'unit/geo_test.c',
+  'unit/hash_test.c',
   'unit/hyperloglog_test.c',
   'unit/base_test.c',
   'unit/glob_test.c',
@@ -37,6 +39,7 @@ unit_sources = files(
   'unit/table_test.c',
   'unit/words_test.c',
   'unit/set_test.c',
+  'unit/zset_test.c',
 )
 
 integration_sources = files(
