@@ -118,14 +118,18 @@ static void attach(struct reply *reply, size_t offset, struct blob *blob)
     reply->attached_bytes += blob->size;
 }
 
+void reply_raw_blob(struct reply *reply, struct blob *blob)
+{
+    if (blob->size < ATTACH_MIN_BYTES)
+        reply_raw(reply, blob_bytes(blob));
+    else
+        attach(reply, reply->text.size, blob);
+}
+
 void reply_blob(struct reply *reply, struct blob *blob)
 {
-    if (blob->size < ATTACH_MIN_BYTES) {
-        reply_bulk(reply, blob_bytes(blob));
-        return;
-    }
     add_header(reply, '$', (int64_t)blob->size);
-    attach(reply, reply->text.size, blob);
+    reply_raw_blob(reply, blob);
     reply_raw(reply, BYTES("\r\n"));
 }
 

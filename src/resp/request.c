@@ -167,6 +167,16 @@ enum request_status request_parse(struct request_parser *parser, struct bytes in
     return REQUEST_COMPLETE;
 }
 
+struct bytes request_read_own(struct bytes requests, argument_list *arguments)
+{
+    struct request_parser parser;
+    parser.checked_bytes = parser.missing_arguments = 0;
+    size_t size = 0;
+    enum request_status status = request_parse(&parser, requests, INT64_MAX, arguments, &size);
+    INVARIANT(status == REQUEST_COMPLETE);
+    return (struct bytes){requests.data, size};
+}
+
 /* A request is written like an array reply, so both encoders borrow the reply writer. */
 
 bool request_from_inline(struct buffer *out, struct bytes line)

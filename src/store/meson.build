@@ -1,2 +1,5 @@
 sources += files(
+  'interest.c',
+  'key.c',
+  'shard.c',
 )

@@ -52,6 +52,10 @@ enum command_flag {
     WHILE_SUBSCRIBED = 1 << 22,
     /* It blocks, and once it is served it feeds another key. */
     FEEDS = 1 << 23,
+    /* It runs the commands queued since MULTI, and needs what they need. */
+    RUNS_QUEUE = 1 << 24,
+    /* It also needs every shard if its session has subscriptions. */
+    USES_SUBSCRIPTIONS = 1 << 25,
 };
 
 /* The ACL categories that flags do not imply. @read, @write, @admin, @pubsub, @fast, @slow and
@@ -136,11 +140,13 @@ struct command_family {
 struct command_entry {
     struct command row;
     struct bytes name; /* in full: "get", "config|set" */
+    const char *capitals; /* its own word: "GET", "SET" */
     const struct command_family *family;
     void *context; /* the state of the subsystem that brought it */
     const struct command_entry *parent;
     struct command_entry *children;
     size_t child_count;
+    bool has_one_plain_key; /* its first argument, and no flag that bears on its route */
 };
 
 struct command_table;

@@ -58,5 +58,9 @@ struct engine_statistics engine_read_statistics(struct call *call);
 struct database_statistics engine_read_database(struct call *call, unsigned database);
 void engine_reset_statistics(struct call *call);
 
+/* Answers a blocked client with `error`, or as if it had timed out. Returns false if there is no
+ * such client, or it is not blocked. */
+bool engine_unblock(struct call *call, uint64_t session_id, const char *error);
+
 /* Off, keys expire only when they are opened. */
 void engine_set_background_expiry(struct call *call, bool enabled);

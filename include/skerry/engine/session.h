@@ -9,8 +9,6 @@
 #include "skerry/resp/reply.h"
 #include "skerry/resp/request.h"
 
-enum { ADDRESS_TEXT_MAX = 112 };
-
 enum session_label { LABEL_NAME, LABEL_LIBRARY_NAME, LABEL_LIBRARY_VERSION, LABEL_COUNT };
 
 struct session {
@@ -35,13 +33,17 @@ struct session {
     size_t input_start;
     struct request_parser parser;
     struct transaction *transaction; /* between MULTI and EXEC */
+    size_t stalled_bytes; /* input that cannot run yet, as of the last review */
     struct watches *watches;
     struct subscriber *subscriber;
     struct waiter *waiter;     /* the worker's handle on a command that blocks */
     struct waiter *waiting_on; /* the same, while it is queued: written by the shards' holder */
-    struct blob *labels[LABEL_COUNT]; /* guarded by the registry's lock */
+    struct claim *claim;
+    struct blob *labels[LABEL_COUNT]; /* others read them under the registry's lock */
     struct link registry_link, ready_link, notice_link;
     bool is_ready, is_noticed, is_in_flight;
+    bool has_unread_input; /* `input` may hold a whole request */
+    bool was_cut_short;    /* its last share ended with input left over */
     bool has_input_ended;
     bool is_closing;       /* no more of its commands will run */
     bool is_quitting;      /* a command asked for that */
@@ -54,8 +56,13 @@ struct session {
 void session_open(struct session *session, struct worker *worker);
 void session_feed(struct session *session, struct bytes input);
 
-/* Bytes received and not yet run, those queued in MULTI included. */
-size_t session_input_size(const struct session *session);
+/* Whether it holds more than `limit_bytes` of input that cannot run yet: an incomplete request,
+ * commands queued in MULTI, or those behind one that blocks. */
+bool session_is_over_input_limit(const struct session *session, size_t limit_bytes);
+
+/* Whether to stop reading for now, because the client sends faster than its commands run. It stays
+ * true only until a later notice. */
+bool session_is_backlogged(const struct session *session);
 
 /* The client sends no more. Commands received in full still run, up to one that has to block. */
 void session_end_input(struct session *session);
@@ -75,6 +82,9 @@ void session_quit(struct call *call);
 
 /* Switches protocol, starting with this command's reply. */
 void session_set_protocol(struct call *call, enum protocol protocol);
+
+/* Makes it like a new connection. Needs USES_SESSION, USES_WATCHES and USES_SUBSCRIPTIONS. */
+void session_reset(struct call *call);
 
 /* What CLIENT SETNAME and SETINFO store. Empty text stands for none. */
 void session_set_label(struct session *session, enum session_label label, struct bytes text);

@@ -29,8 +29,8 @@ enum { SLEEP_FOREVER = -1 };
 int64_t worker_begin_sleep(struct worker *worker);
 void worker_end_sleep(struct worker *worker);
 
-/* For shutting down: the worker plans no more batches. Those in flight still finish, provided that
- * all workers keep running until all are idle. */
+/* For shutting down: the worker plans no more background work. Abandon its sessions too, and keep
+ * every worker running until all are idle. */
 void worker_stop(struct worker *worker);
 bool worker_is_idle(const struct worker *worker);
 

@@ -43,6 +43,10 @@ static inline void reply_raw(struct reply *reply, struct bytes encoded)
     buffer_append(&reply->text, encoded);
 }
 
+/* The same from a blob. Takes its own reference if the blob is large enough to be worth attaching.
+ * Something must be written before it and after it, before the next mark. */
+void reply_raw_blob(struct reply *reply, struct blob *blob);
+
 static inline void reply_ok(struct reply *reply)
 {
     reply_raw(reply, BYTES("+OK\r\n"));
@@ -58,7 +62,7 @@ void reply_bulk(struct reply *reply, struct bytes value);
 void reply_bulk_text(struct reply *reply, const char *text);
 void reply_bulk_integer(struct reply *reply, int64_t value);
 
-/* A bulk string. Takes its own reference if the blob is large enough to be worth attaching. */
+/* A bulk string, attached if it is large. */
 void reply_blob(struct reply *reply, struct blob *blob);
 
 void reply_null(struct reply *reply);       /* RESP2: $-1 */

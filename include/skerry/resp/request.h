@@ -31,6 +31,9 @@ enum request_status {
 enum request_status request_parse(struct request_parser *parser, struct bytes input,
                                   size_t max_bulk_bytes, argument_list *arguments, size_t *size);
 
+/* Reads the first of some requests that are known to be whole arrays, and returns its bytes. */
+struct bytes request_read_own(struct bytes requests, argument_list *arguments);
+
 /* Appends an inline command to `out` as an array. Returns false if its quotes are unbalanced. */
 bool request_from_inline(struct buffer *out, struct bytes line);
 

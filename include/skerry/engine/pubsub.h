@@ -1,0 +1,29 @@
+/* Publish and subscribe. Subscriptions change only while every shard is held, so any shard's holder
+ * can publish without a lock. Messages reach subscribers in the one order. */
+#pragma once
+
+#include "skerry/base/bytes.h"
+
+struct call;
+
+enum topic_kind { TOPIC_CHANNEL, TOPIC_PATTERN, TOPIC_SHARD_CHANNEL, TOPIC_KIND_COUNT };
+
+/* These write one confirmation for each topic. They need USES_SESSION, and every shard: the second
+ * only if the session has subscriptions. With no names, it leaves every topic of the kind. */
+void pubsub_subscribe(struct call *call, enum topic_kind kind, const struct bytes *names,
+                      size_t count);
+void pubsub_unsubscribe(struct call *call, enum topic_kind kind, const struct bytes *names,
+                        size_t count);
+
+/* The rest needs any one shard. */
+
+/* Returns how many subscriptions the message went to. */
+size_t pubsub_publish(struct call *call, enum topic_kind kind, struct bytes channel,
+                      struct bytes message);
+
+size_t pubsub_count_topics(const struct call *call, enum topic_kind kind);
+size_t pubsub_count_subscribers(const struct call *call, enum topic_kind kind, struct bytes name);
+size_t pubsub_count_clients(const struct call *call);
+
+/* Replies with the topics that match `pattern`. */
+void pubsub_list_topics(struct call *call, enum topic_kind kind, struct bytes pattern);

@@ -1,0 +1,105 @@
+/* One shard of the keyspace. It is plain single-threaded data: the engine sees to it that one
+ * thread holds it at a time. */
+#pragma once
+
+#include "skerry/base/vector.h"
+#include "skerry/containers/table.h"
+#include "skerry/store/key.h"
+
+/* This shard's share of one numbered database. */
+struct database {
+    struct table keys;      /* of struct entry */
+    struct table interests; /* of struct interest */
+    struct shard *shard;
+    size_t keys_with_deadline;
+    size_t keys_with_field_deadlines;
+    __int128 deadline_sum_ms;
+};
+
+struct garbage_value {
+    enum value_type type;
+    union value value;
+};
+
+struct shard {
+    struct database *databases;
+    unsigned database_count;
+
+    /* A pass of the expiry sweep goes through the databases in order, and then rests. */
+    int64_t expiry_due_ms; /* nothing expires before this */
+    int64_t rest_until_ms;
+    unsigned sweep_database;
+    size_t sweep_cost;
+
+    /* What is left to free in slices. */
+    VECTOR(struct garbage_value) garbage_values;
+    VECTOR(struct table) garbage_tables;
+};
+
+void shard_init(struct shard *shard, unsigned database_count);
+void shard_destroy(struct shard *shard);
+
+/* ---- Keys ---- */
+
+static inline struct bytes entry_key_of_item(const void *entry)
+{
+    return entry_key(entry);
+}
+
+/* Finds the entry whether or not it is past its deadline. */
+static ALWAYS_INLINE void database_open(struct database *database, struct bytes name, uint64_t hash,
+                                        struct key *key)
+{
+    *key = (struct key){name, hash, database,
+                        table_find_with(&database->keys, hash, name, entry_key_of_item)};
+}
+
+static inline uint32_t usage_at(int64_t now_ms)
+{
+    return (uint32_t)(now_ms / 1000) & ((1U << ENTRY_USAGE_BITS) - 1);
+}
+
+/* Counts as a use of a key that exists. Mostly this leaves its cache line clean. */
+static inline void key_touch(struct key *key, uint32_t usage)
+{
+    if (key->entry->usage != usage)
+        key->entry->usage = usage & ((1U << ENTRY_USAGE_BITS) - 1);
+}
+
+/* Call it after changing a key whose type has field deadlines, so that the sweep finds them. */
+void key_note_field_deadlines(struct key *key);
+
+/* ---- Whole databases. Interests stay with the database's number. ---- */
+
+void database_flush(struct database *database, bool lazily);
+void database_swap(struct database *first, struct database *second);
+
+/* ---- Background work ---- */
+
+/* When shard_find_expired next has something to look at, or TABLE_NEVER. */
+static inline int64_t shard_next_sweep_ms(const struct shard *shard)
+{
+    return MAX(shard->expiry_due_ms, shard->rest_until_ms);
+}
+
+typedef VECTOR(struct entry *) entry_list;
+
+/* Goes on with the sweep while `budget` lasts, and adds the entries of one database that are past
+ * their deadline, or have a field that is, to `expired`. Returns that database's number. The caller
+ * must remove each, or call key_note_field_deadlines. */
+unsigned shard_find_expired(struct shard *shard, int64_t now_ms, size_t *budget,
+                            entry_list *expired);
+
+/* Frees a value now if it is small, and leaves the rest of a large one to shard_free_garbage. */
+void shard_discard(struct shard *shard, enum value_type type, union value value);
+
+static inline bool shard_has_garbage(const struct shard *shard)
+{
+    return shard->garbage_values.count + shard->garbage_tables.count > 0;
+}
+
+/* Values and flushed keys that are not freed yet. */
+size_t shard_garbage_count(const struct shard *shard);
+
+/* Returns how many of them it finished. */
+size_t shard_free_garbage(struct shard *shard, size_t budget);

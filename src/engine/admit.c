@@ -1,0 +1,40 @@
+#include "admit.h"
+
+/* How much of a client's text an error repeats. */
+enum { QUOTED_MAX = 128 };
+
+static void refuse_unknown(const struct engine *engine, const struct bytes *args, size_t arg_count,
+                           struct reply *reply)
+{
+    const struct command_entry *parent = command_table_find(engine->commands, args[0]);
+    if (parent) {
+        reply_errorf(reply, "ERR unknown subcommand '%.*s'. Try %s HELP.",
+                     BYTES_PRINTF(args[1], QUOTED_MAX), parent->capitals);
+        return;
+    }
+    struct buffer quoted = {0};
+    for (size_t i = 1; i < arg_count && quoted.size < QUOTED_MAX; i++)
+        buffer_printf(&quoted, "'%.*s' ", BYTES_PRINTF(args[i], QUOTED_MAX - quoted.size));
+    reply_errorf(reply, "ERR unknown command '%.*s', with args beginning with: %s",
+                 BYTES_PRINTF(args[0], QUOTED_MAX), buffer_text(&quoted));
+    buffer_free(&quoted);
+}
+
+bool admit_slowly(struct session *session, const struct command_entry *command,
+                  const struct bytes *args, size_t arg_count, struct reply *reply)
+{
+    if (!command)
+        refuse_unknown(session->worker->engine, args, arg_count, reply);
+    else if (!command_accepts(&command->row, arg_count))
+        reply_errorf(reply, "ERR wrong number of arguments for '%s' command", command->name.data);
+    else if (session->transaction && (command->row.flags & NO_MULTI))
+        reply_error(reply, "ERR Command not allowed inside a transaction");
+    else if (session->subscriber && !session->resp3 && !(command->row.flags & WHILE_SUBSCRIBED))
+        reply_errorf(reply,
+                     "ERR Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT "
+                     "/ RESET are allowed in this context",
+                     command->name.data);
+    else
+        return true;
+    return false;
+}

@@ -1,0 +1,70 @@
+#include "batch.h"
+
+/* Room beyond this was for an unusual batch, and is given back. */
+enum { KEPT_BYTES = 256 * 1024 };
+
+#define RESET_VECTOR(vector, kept_bytes)                                   \
+    ((vector)->capacity * VECTOR_ITEM_SIZE(vector) > (kept_bytes) ? VECTOR_FREE(vector) \
+                                                                  : (void)((vector)->count = 0))
+
+static size_t batch_size(unsigned shard_count)
+{
+    return sizeof(struct batch) + (shard_count + 1) * sizeof(struct part);
+}
+
+struct batch *batch_create(struct worker *worker, unsigned shard_count)
+{
+    struct batch *batch = memory_alloc_lines(batch_size(shard_count));
+    batch->worker = worker;
+    batch->local_part = shard_count;
+    return batch;
+}
+
+static void reset_part(struct part *part, size_t kept_bytes)
+{
+    RESET_VECTOR(&part->steps, kept_bytes);
+    RESET_VECTOR(&part->reply_ends, kept_bytes);
+    RESET_VECTOR(&part->deliveries, kept_bytes);
+    RESET_VECTOR(&part->effects, kept_bytes);
+    if (part->reply.text.capacity > kept_bytes)
+        reply_free(&part->reply);
+    else
+        reply_clear(&part->reply);
+    if (part->effect_bytes.capacity > kept_bytes)
+        buffer_free(&part->effect_bytes);
+    part->effect_bytes.size = 0;
+    part->collected = 0;
+}
+
+static void reset_plan(struct batch *batch, size_t kept_bytes)
+{
+    for (size_t i = 0; i < batch->inputs.count; i++)
+        blob_release(batch->inputs.items[i]);
+    RESET_VECTOR(&batch->inputs, kept_bytes);
+    RESET_VECTOR(&batch->shares, kept_bytes);
+    RESET_VECTOR(&batch->steps, kept_bytes);
+    RESET_VECTOR(&batch->args, kept_bytes);
+    RESET_VECTOR(&batch->keys, kept_bytes);
+    RESET_VECTOR(&batch->deliveries, kept_bytes);
+    batch->shards = batch->joint_shards = 0;
+    batch->has_chore = batch->was_observed = false;
+}
+
+void batch_reset(struct batch *batch)
+{
+    /* The more shards there are, the less of a batch each one gets. */
+    size_t kept_part_bytes = MAX(KEPT_BYTES / batch->local_part, KEPT_BYTES / 64);
+    SHARDS_FOR_EACH (shard, batch->shards)
+        reset_part(&batch->parts[shard], kept_part_bytes);
+    if (batch->parts[batch->local_part].steps.count > 0)
+        reset_part(&batch->parts[batch->local_part], KEPT_BYTES);
+    reset_plan(batch, KEPT_BYTES);
+}
+
+void batch_destroy(struct batch *batch)
+{
+    for (unsigned i = 0; i <= batch->local_part; i++)
+        reset_part(&batch->parts[i], 0);
+    reset_plan(batch, 0);
+    memory_free_lines(batch, batch_size(batch->local_part));
+}

@@ -1,0 +1,110 @@
+/* A batch: what one worker planned in one turn, and what came of it.
+ *
+ *     shares   | session A          | session B |
+ *     steps    | GET | MGET | MGET  | PING | SET |     in the one order; a split command is
+ *                 |     |      |       |      |        one step for each piece
+ *     parts    shard 0: 0, 2    shard 1: 1, 4    local: 3
+ *
+ * The planning worker writes everything until it publishes the batch. Then each part's outputs
+ * belong to the holder of that shard, until `unfinished_parts` reaches zero. Then the batch belongs
+ * to the outlet, and at last to its worker again. */
+#pragma once
+
+#include "shard_set.h"
+#include "skerry/containers/table.h"
+#include "skerry/engine/command.h"
+#include "skerry/engine/session.h"
+
+/* A key that was hashed while planning. */
+struct planned_key {
+    struct bytes name;
+    uint64_t hash;
+    const struct table *table; /* to prefetch from */
+    unsigned shard;
+};
+
+/* One run of a handler. */
+struct step {
+    const struct command_entry *command; /* NULL if the planner wrote the reply itself */
+    struct session *session;             /* NULL for a chore */
+    struct bytes request;                /* the bytes it was read from; empty for a piece */
+    uint32_t first_arg, arg_count;
+    uint32_t first_key, key_count;
+    /* The first step of its command or transaction. Blocked clients and pushes get their turn
+     * between units, and a unit's effects are journaled as one. */
+    uint32_t unit;
+    uint32_t database;
+    uint16_t piece_count; /* how many pieces its command has */
+    uint8_t part;         /* where its outputs go */
+    bool is_piece : 1;
+    bool is_in_transaction : 1;
+    bool resp3 : 1;
+};
+
+/* Something for a session other than its own command's reply. */
+struct delivery {
+    struct session *session;
+    struct blob *push; /* without its type byte and last line end; NULL: its waiter is answered */
+    uint32_t step;
+};
+
+typedef VECTOR(struct delivery) delivery_list;
+
+/* One command for the journal. Its bytes follow the previous one's in the part's `effect_bytes`. */
+struct effect {
+    uint32_t step;
+    uint32_t database;
+    size_t size;
+};
+
+struct part {
+    _Alignas(CACHE_LINE) VECTOR(uint32_t) steps;
+
+    struct reply reply;
+    VECTOR(size_t) reply_ends; /* a mark after each of `steps` */
+    delivery_list deliveries;
+    VECTOR(struct effect) effects;
+    struct buffer effect_bytes;
+
+    size_t collected; /* how many of `steps` */
+};
+
+struct share {
+    struct session *session;
+    uint32_t first_step, end_step;
+};
+
+struct batch {
+    struct letter letter; /* brings it back to its worker */
+    struct worker *worker;
+    uint64_t ticket;
+    int64_t now_ms;
+    shard_set shards;       /* those with a part in it */
+    shard_set joint_shards; /* those that must meet to run theirs */
+    bool has_chore;
+    bool was_observed; /* the order had observers when its meeting began */
+
+    VECTOR(struct share) shares;
+    VECTOR(struct step) steps;
+    argument_list args;
+    VECTOR(struct planned_key) keys;
+    VECTOR(struct blob *) inputs; /* keeps the requests' bytes alive */
+    delivery_list deliveries;     /* for this worker's sessions, in order */
+
+    /* Each holder counts down with acquire and release, so the one that reaches zero has seen all
+     * that the others wrote. */
+    _Alignas(CACHE_LINE) _Atomic unsigned absent_shards; /* joint shards that have not arrived */
+    _Atomic unsigned unfinished_parts;
+
+    unsigned local_part; /* the index after the shards' parts */
+    struct part parts[];
+};
+
+struct batch *batch_create(struct worker *worker, unsigned shard_count);
+void batch_destroy(struct batch *batch);
+
+/* Empties it for reuse, keeping an ordinary amount of room. */
+void batch_reset(struct batch *batch);
+
+/* Gives each session its replies and deliveries, and ends its share. */
+void batch_collect(struct batch *batch);

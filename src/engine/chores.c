@@ -1,0 +1,75 @@
+/* A shard's background work: expiry and freeing. Its own worker plans one slice at a time as an
+ * ordinary step, so an expiry has its place in the one order like any other write. */
+
+#include "run.h"
+
+/* In entries looked at, or allocations freed: about a fifth of a millisecond. */
+enum { SLICE_BUDGET = 2048 };
+
+static void expire_entry(struct call *call, struct database *database, const struct entry *entry,
+                         struct buffer *name, size_t *budget)
+{
+    /* The name must outlive the entry. */
+    name->size = 0;
+    buffer_append(name, entry_key(entry));
+    struct key key;
+    database_open(database, buffer_bytes(name), keyhash(buffer_bytes(name)), &key);
+    door_expire(call, &key, budget);
+}
+
+static void expire_some(struct call *call, struct shard *shard)
+{
+    entry_list expired = {0};
+    struct buffer name = {0};
+    size_t budget = SLICE_BUDGET, field_budget = SLICE_BUDGET;
+    while (budget > 0 && shard_next_sweep_ms(shard) <= call->now_ms) {
+        expired.count = 0;
+        unsigned number = shard_find_expired(shard, call->now_ms, &budget, &expired);
+        for (size_t i = 0; i < expired.count; i++)
+            expire_entry(call, &shard->databases[number], expired.items[i], &name, &field_budget);
+    }
+    /* Fields were left for the next pass, so it starts at once. */
+    if (field_budget == 0)
+        shard->rest_until_ms = 0;
+    VECTOR_FREE(&expired);
+    buffer_free(&name);
+}
+
+static void do_chores(struct call *call)
+{
+    struct shard *shard = &call->engine->stations[call->run->step->part].shard;
+    if (call->engine->expires_in_background)
+        expire_some(call, shard);
+    run_tally(call->run, TALLY_LAZILY_FREED, shard_free_garbage(shard, SLICE_BUDGET));
+}
+
+void chores_plan(struct worker *worker, struct batch *batch)
+{
+    static const struct command_entry command = {.row.handler = do_chores};
+    INVARIANT(batch->steps.count == 0);
+    plan_internal(batch, NULL, &command, shard_bit(worker->index));
+    batch->has_chore = worker->has_chore_in_flight = true;
+}
+
+void chores_schedule(struct engine *engine, unsigned index)
+{
+    struct station *station = &engine->stations[index];
+    int64_t due_ms = TABLE_NEVER;
+    if (shard_has_garbage(&station->shard))
+        due_ms = 0;
+    else if (engine->expires_in_background)
+        due_ms = shard_next_sweep_ms(&station->shard);
+
+    int64_t old_due_ms = atomic_load_explicit(&station->chore_due_ms, memory_order_relaxed);
+    if (LIKELY(due_ms == old_due_ms))
+        return;
+    atomic_store(&station->chore_due_ms, due_ms);
+    if (due_ms < old_due_ms)
+        worker_wake(&engine->workers[index]);
+}
+
+void engine_set_background_expiry(struct call *call, bool enabled)
+{
+    INVARIANT(run_scope(call) == call->engine->all_shards);
+    call->engine->expires_in_background = enabled;
+}

@@ -1,0 +1,116 @@
+/* Puts a finished batch's replies, which each part wrote on its own, back in each session's order. */
+
+#include "internal.h"
+
+struct span {
+    const struct reply *reply;
+    size_t from, to;
+};
+
+/* The replies of the part's next `count` steps. */
+static struct span take_replies(struct part *part, size_t count)
+{
+    const size_t *ends = part->reply_ends.items;
+    size_t from = part->collected ? ends[part->collected - 1] : 0;
+    part->collected += count;
+    return (struct span){&part->reply, from, ends[part->collected - 1]};
+}
+
+static void append_span(struct reply *output, struct span span)
+{
+    reply_append_range(output, span.reply, span.from, span.to);
+}
+
+/* Takes a ":12" or "*12" line off the front of the span. */
+static size_t take_number(struct span *span)
+{
+    const char *text = span->reply->text.data;
+    size_t number = 0;
+    for (span->from++; text[span->from] != '\r'; span->from++)
+        number = number * 10 + (size_t)(text[span->from] - '0');
+    span->from += 2;
+    return number;
+}
+
+/* Makes one reply of a split command's pieces, as command.h says under SPLITS. */
+static void merge_pieces(struct batch *batch, const struct step *pieces, struct reply *output)
+{
+    size_t mark = reply_mark(output);
+    size_t total = 0;
+    char kind = 0;
+    for (size_t i = 0; i < pieces->piece_count; i++) {
+        struct span span = take_replies(&batch->parts[pieces[i].part], 1);
+        char piece_kind = span.reply->text.data[span.from];
+        INVARIANT(i == 0 || piece_kind == kind);
+        kind = piece_kind;
+        if (kind == ':' || kind == '*')
+            total += take_number(&span);
+        if (kind == '*' || i == 0)
+            append_span(output, span);
+    }
+    if (kind == ':')
+        reply_integer(output, (int64_t)total);
+    else if (kind == '*')
+        reply_array_at(output, mark, total);
+}
+
+static void collect_steps(struct batch *batch, uint32_t from, uint32_t to, struct reply *output)
+{
+    const struct step *step = &batch->steps.items[from], *end = &batch->steps.items[to];
+    while (step < end) {
+        if (step->is_piece) {
+            merge_pieces(batch, step, output);
+            step += step->piece_count;
+            continue;
+        }
+        /* Neighbours in one part are copied together. */
+        const struct step *first = step++;
+        while (step < end && step->part == first->part && !step->is_piece)
+            step++;
+        append_span(output, take_replies(&batch->parts[first->part], (size_t)(step - first)));
+    }
+}
+
+/* Where the next delivery falls among a share's steps: after the whole unit that caused it. */
+static uint32_t next_pause(const struct batch *batch, const struct share *share, size_t delivered)
+{
+    if (delivered == batch->deliveries.count ||
+        batch->deliveries.items[delivered].step >= share->end_step)
+        return share->end_step;
+    const struct step *steps = batch->steps.items;
+    uint32_t pause = batch->deliveries.items[delivered].step + 1;
+    while (pause < share->end_step && steps[pause].unit == steps[pause - 1].unit)
+        pause++;
+    return pause;
+}
+
+static size_t deliver_before(const struct batch *batch, uint32_t step, size_t delivered)
+{
+    const delivery_list *list = &batch->deliveries;
+    for (; delivered < list->count && list->items[delivered].step < step; delivered++)
+        session_deliver(&list->items[delivered]);
+    return delivered;
+}
+
+void batch_collect(struct batch *batch)
+{
+    size_t delivered = 0;
+    if (batch->has_chore) {
+        take_replies(&batch->parts[batch->steps.items[0].part], 1);
+        delivered = deliver_before(batch, 1, delivered);
+    }
+    for (size_t i = 0; i < batch->shares.count; i++) {
+        const struct share *share = &batch->shares.items[i];
+        struct session *session = share->session;
+        for (uint32_t step = share->first_step, pause; step < share->end_step; step = pause) {
+            pause = next_pause(batch, share, delivered);
+            collect_steps(batch, step, pause, &session->output);
+            session->pushes_use_resp3 =
+                pause < share->end_step ? batch->steps.items[pause].resp3 : session->resp3;
+            delivered = deliver_before(batch, pause, delivered);
+        }
+        session->is_in_flight = false;
+        session_notice(session);
+        session_review(session);
+    }
+}

@@ -1,0 +1,116 @@
+/* What handlers do with a whole database, across the shards that they hold. */
+
+#include "run.h"
+#include "skerry/base/random.h"
+
+size_t call_count_keys(struct call *call)
+{
+    size_t count = 0;
+    SHARDS_FOR_EACH (shard, run_scope(call))
+        count += run_database(call, shard, call->database)->keys.count;
+    return count;
+}
+
+struct visit {
+    call_key_visitor *visit;
+    void *context;
+    int64_t now_ms;
+    size_t seen;
+};
+
+static void visit_if_alive(void *context, void *entry)
+{
+    struct visit *visit = context;
+    visit->seen++;
+    if (entry_deadline_ms(entry) >= visit->now_ms)
+        visit->visit(visit->context, entry);
+}
+
+void call_visit_keys(struct call *call, call_key_visitor *visitor, void *context)
+{
+    struct visit visit = {visitor, context, call->now_ms, 0};
+    SHARDS_FOR_EACH (shard, run_scope(call)) {
+        const struct table *keys = &run_database(call, shard, call->database)->keys;
+        struct table_iterator iterator = {0};
+        for (void *entry; (entry = table_next(keys, &iterator));)
+            visit_if_alive(&visit, entry);
+    }
+}
+
+/* A cursor is a shard above a place in its table. It stays below 2^53, so a client that keeps it in
+ * a double is safe. */
+uint64_t call_scan_keys(struct call *call, uint64_t cursor, size_t wanted,
+                        call_key_visitor *visitor, void *context)
+{
+    INVARIANT(run_scope(call) == call->engine->all_shards);
+    struct visit visit = {visitor, context, call->now_ms, 0};
+    uint32_t place = (uint32_t)cursor;
+    for (uint64_t shard = cursor >> 32; shard < call->engine->shard_count; shard++) {
+        const struct table *keys = &run_database(call, (unsigned)shard, call->database)->keys;
+        if (keys->count > 0 && visit.seen >= wanted)
+            return shard << 32;
+        place = table_scan(keys, place, wanted - visit.seen, visit_if_alive, &visit);
+        if (place != 0)
+            return shard << 32 | place;
+    }
+    return 0;
+}
+
+const struct entry *call_random_key(struct call *call)
+{
+    struct buffer name = {0};
+    struct key key = {0};
+    for (size_t count; !key.entry && (count = call_count_keys(call)) > 0;) {
+        size_t index = random_below(count);
+        struct database *database = run_database(call, 0, call->database);
+        for (unsigned shard = 1; index >= database->keys.count; shard++) {
+            index -= database->keys.count;
+            database = run_database(call, shard, call->database);
+        }
+        /* Opening it may free the entry, so the name is copied. */
+        name.size = 0;
+        buffer_append(&name, entry_key(table_random(&database->keys)));
+        door_open(call, database, buffer_bytes(&name), keyhash(buffer_bytes(&name)), &key);
+    }
+    buffer_free(&name);
+    return key.entry;
+}
+
+/* Signals the keys that are about to vanish from `database`, or to come from `incoming`. */
+static void signal_replaced_keys(struct call *call, struct database *database,
+                                 struct database *incoming)
+{
+    struct table_iterator iterator = {0};
+    for (struct interest *interest; (interest = table_next(&database->interests, &iterator));) {
+        struct key leaving, coming = {0};
+        database_open(database, interest_name(interest), interest->hash, &leaving);
+        if (incoming)
+            database_open(incoming, interest_name(interest), interest->hash, &coming);
+        if (leaving.entry || (coming.entry && key_deadline_ms(&coming) >= call->now_ms))
+            door_signal(call->run, interest, false);
+    }
+}
+
+void call_flush_database(struct call *call, unsigned number, bool lazily)
+{
+    SHARDS_FOR_EACH (shard, run_scope(call)) {
+        struct database *database = run_database(call, shard, number);
+        run_tally(call->run, TALLY_CHANGES, database->keys.count);
+        signal_replaced_keys(call, database, NULL);
+        database_flush(database, lazily);
+    }
+    call->run->has_changed = true;
+}
+
+void call_swap_databases(struct call *call, unsigned first_number, unsigned second_number)
+{
+    SHARDS_FOR_EACH (shard, first_number == second_number ? 0 : run_scope(call)) {
+        struct database *first = run_database(call, shard, first_number);
+        struct database *second = run_database(call, shard, second_number);
+        signal_replaced_keys(call, first, second);
+        signal_replaced_keys(call, second, first);
+        database_swap(first, second);
+    }
+    run_tally(call->run, TALLY_CHANGES, 1);
+    call->run->has_changed = true;
+}

@@ -1,0 +1,197 @@
+/* The one door to keys. Everything that must happen around a read or a change happens here. */
+
+#include "pubsub_internal.h"
+#include "run.h"
+#include "transaction_internal.h"
+
+void door_signal(struct run *run, struct interest *interest, bool quietly)
+{
+    if (!quietly)
+        watches_break(interest);
+    if (!chain_is_empty(&interest->waits) && !interest->is_ready) {
+        interest->is_ready = true;
+        *VECTOR_PUSH(&run->ready) = interest;
+    }
+}
+
+static ALWAYS_INLINE void notify(struct call *call, const struct key *key, enum event_class class,
+                                 const char *event)
+{
+    if (UNLIKELY(call->engine->observer_count > 0) && (call->settings->keyspace_events & class))
+        pubsub_notify(call, key, event);
+}
+
+/* What follows any change, whether a command or the clock made it. */
+static ALWAYS_INLINE void announce(struct call *call, struct key *key, enum event_class class,
+                                   const char *event, bool quietly)
+{
+    struct interest *interest = interest_find(key);
+    if (UNLIKELY(interest))
+        door_signal(call->run, interest, quietly);
+    if (key->is_new) {
+        key->is_new = false;
+        notify(call, key, EVENT_NEW, "new");
+    }
+    if (event)
+        notify(call, key, class, event);
+
+    if (!key->entry || key->entry->type == TYPE_STRING)
+        return;
+    const struct value_class *value_class = value_classes[key_type(key)];
+    if (value_class->is_empty && value_class->is_empty(key_value(key))) {
+        key_remove(key);
+        notify(call, key, EVENT_GENERIC, "del");
+    } else if (value_class->next_deadline_ms) {
+        key_note_field_deadlines(key);
+    }
+}
+
+/* ---- Expiry ---- */
+
+struct field_expiry {
+    struct run *run;
+    const struct key *key;
+    size_t count;
+};
+
+static void journal_expired_field(void *context, struct bytes field)
+{
+    struct field_expiry *expiry = context;
+    const struct bytes effect[] = {BYTES("HDEL"), expiry->key->name, field};
+    run_add_effect(expiry->run, database_number(expiry->key->database), effect, COUNT_OF(effect));
+    expiry->count++;
+}
+
+NO_INLINE void door_expire(struct call *call, struct key *key, size_t *budget)
+{
+    if (key_deadline_ms(key) < call->now_ms) {
+        const struct bytes effect[] = {BYTES("DEL"), key->name};
+        run_add_effect(call->run, database_number(key->database), effect, COUNT_OF(effect));
+        run_tally(call->run, TALLY_EXPIRED_KEYS, 1);
+        key_remove(key);
+        announce(call, key, EVENT_EXPIRED, "expired", false);
+        return;
+    }
+    struct field_expiry expiry = {call->run, key, 0};
+    value_classes[key_type(key)]->expire_fields(key_value(key), call->now_ms, budget,
+                                                journal_expired_field, &expiry);
+    run_tally(call->run, TALLY_EXPIRED_FIELDS, expiry.count);
+    if (expiry.count > 0)
+        announce(call, key, EVENT_HASH, "hexpired", false);
+    else
+        key_note_field_deadlines(key);
+}
+
+static ALWAYS_INLINE bool has_expired_part(const struct entry *entry, int64_t now_ms)
+{
+    return entry_deadline_ms(entry) < now_ms ||
+           (entry->has_field_deadlines &&
+            value_classes[entry->type]->next_deadline_ms(&entry->words[0]) < now_ms);
+}
+
+/* ---- Opening ---- */
+
+static ALWAYS_INLINE void open_in(struct call *call, struct database *database, struct bytes name,
+                                  uint64_t hash, struct key *key)
+{
+    database_open(database, name, hash, key);
+    if (key->entry && UNLIKELY(has_expired_part(key->entry, call->now_ms))) {
+        size_t budget = SIZE_MAX;
+        door_expire(call, key, &budget);
+    }
+}
+
+static NO_INLINE struct planned_key plan_late(struct call *call, struct bytes name)
+{
+    uint64_t hash = keyhash(name);
+    unsigned shard = engine_shard_of(call->engine, name, hash);
+    INVARIANT(call->run->held & shard_bit(shard));
+    return (struct planned_key){.hash = hash, .shard = shard};
+}
+
+static ALWAYS_INLINE void open_named(struct call *call, struct bytes name, struct key *key)
+{
+    struct run *run = call->run;
+    const struct planned_key *next = run->next_key;
+    struct planned_key late;
+    if (LIKELY(next != run->end_key && next->name.data == name.data &&
+               next->name.size == name.size)) {
+        run->next_key++;
+    } else {
+        late = plan_late(call, name);
+        next = &late;
+    }
+    open_in(call, run_database(call, next->shard, call->database), name, next->hash, key);
+}
+
+void door_open(struct call *call, struct database *database, struct bytes name, uint64_t hash,
+               struct key *key)
+{
+    open_in(call, database, name, hash, key);
+}
+
+void door_open_named(struct call *call, struct bytes name, struct key *key)
+{
+    open_named(call, name, key);
+}
+
+static ALWAYS_INLINE void count_read(struct call *call, const struct key *key)
+{
+    run_tally(call->run, key->entry ? TALLY_HITS : TALLY_MISSES, 1);
+    if (!key->entry)
+        notify(call, key, EVENT_MISS, "keymiss");
+}
+
+static ALWAYS_INLINE bool use_as(struct call *call, struct key *key, enum value_type type)
+{
+    if (!key->entry)
+        return true;
+    key_touch(key, call->run->usage);
+    if (LIKELY(key_type(key) == type || type == TYPE_ANY))
+        return true;
+    call_wrong_type_error(call);
+    return false;
+}
+
+bool call_open_for_read(struct call *call, struct bytes name, enum value_type type, struct key *key)
+{
+    open_named(call, name, key);
+    count_read(call, key);
+    return use_as(call, key, type);
+}
+
+bool call_open_for_write(struct call *call, struct bytes name, enum value_type type,
+                         struct key *key)
+{
+    open_named(call, name, key);
+    return use_as(call, key, type);
+}
+
+void call_peek(struct call *call, struct bytes name, struct key *key)
+{
+    door_open_named(call, name, key);
+    count_read(call, key);
+}
+
+/* ---- Reporting ---- */
+
+static ALWAYS_INLINE void report(struct call *call, struct key *key, enum event_class class,
+                                 const char *event, bool quietly)
+{
+    call->run->has_changed = true;
+    run_tally(call->run, TALLY_CHANGES, 1);
+    if (key->is_new && key->entry)
+        key_touch(key, call->run->usage);
+    announce(call, key, class, event, quietly);
+}
+
+void call_changed(struct call *call, struct key *key, enum event_class class, const char *event)
+{
+    report(call, key, class, event, false);
+}
+
+void call_changed_quietly(struct call *call, struct key *key, enum event_class class,
+                          const char *event)
+{
+    report(call, key, class, event, true);
+}

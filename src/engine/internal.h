@@ -1,0 +1,146 @@
+/* The engine's shared structures, and the functions that its files offer each other. */
+#pragma once
+
+#include <pthread.h>
+
+#include "claims.h"
+#include "mailbox.h"
+#include "skerry/base/counter.h"
+#include "skerry/engine/call.h"
+#include "skerry/engine/engine.h"
+#include "skerry/store/shard.h"
+
+/* A shard and its place in the mailbox. */
+struct station {
+    struct reader reader;
+    /* When the shard's own worker should plan a chore for it. Written by the holder, who wakes that
+     * worker after moving it earlier. */
+    _Alignas(CACHE_LINE) _Atomic int64_t chore_due_ms;
+    _Alignas(CACHE_LINE) struct shard shard; /* the holder's */
+};
+
+enum tally {
+    TALLY_COMMANDS,
+    TALLY_BATCHES,
+    TALLY_CHANGES,
+    TALLY_HITS,
+    TALLY_MISSES,
+    TALLY_EXPIRED_KEYS,
+    TALLY_EXPIRED_FIELDS,
+    TALLY_LAZILY_FREED,
+    TALLY_COUNT,
+};
+
+struct worker {
+    /* Written by any thread. A sender writes one of the first three, then reads `is_sleeping`; the
+     * worker does the reverse. All of it is sequentially consistent, so no wake-up is lost. */
+    _Alignas(CACHE_LINE) struct letter *_Atomic inbox; /* newest first */
+    struct shared_set shards_to_run; /* left by a holder that stopped before this worker's batch */
+    _Atomic bool has_room_offer;
+    _Atomic bool is_sleeping;
+
+    /* Fixed. */
+    _Alignas(CACHE_LINE) struct engine *engine;
+    unsigned index;
+
+    /* Written only by this worker. */
+    _Alignas(CACHE_LINE) counter tallies[TALLY_COUNT]; /* of what this thread ran, on any shard */
+    struct chain ready_sessions;
+    struct chain noticed_sessions;
+    VECTOR(struct batch *) spare_batches;
+    struct batch *unpublished; /* planned while the ring was full */
+    unsigned batches_in_flight;
+    uint64_t first_ticket_without_room;
+    VECTOR(struct waiter *) timeouts; /* a heap, earliest first */
+    key_position_list key_positions;  /* scratch for the planner */
+    VECTOR(uint32_t) joint_steps;     /* scratch for a meeting */
+    bool has_chore_in_flight;
+    bool is_stopping;
+};
+
+struct engine {
+    /* Fixed. */
+    const struct settings *settings;
+    const struct command_table *commands;
+    struct engine_host host;
+    unsigned shard_count;
+    shard_set all_shards;
+    struct station *stations;
+    struct worker *workers;
+
+    /* Written while holding every shard, so the holder of any shard may read them. */
+    struct pubsub *pubsub;
+    size_t observer_count; /* while there are any, batches return through the outlet */
+    bool is_journaling;
+    bool expires_in_background;
+    uint64_t tallies_at_reset[TALLY_COUNT];
+
+    /* Every open session. The lock guards the chain and the counter, never keyspace data. */
+    _Alignas(CACHE_LINE) pthread_mutex_t registry_lock;
+    struct chain registry;
+    uint64_t last_session_id;
+
+    struct claims claims;
+    struct reader outlet;
+    struct mailbox mailbox;
+};
+
+static inline int64_t engine_now_ms(const struct engine *engine)
+{
+    return engine->host.now_ms(engine->host.context);
+}
+
+unsigned engine_shard_of_tagged(const struct engine *engine, struct bytes name, uint64_t hash);
+
+/* By the key's {tag} if it has one, else by its hash. */
+static inline unsigned engine_shard_of(const struct engine *engine, struct bytes name,
+                                       uint64_t hash)
+{
+    return engine->shard_count == 1 ? 0 : engine_shard_of_tagged(engine, name, hash);
+}
+
+/* ---- worker.c: for any thread. Each wakes the worker if it sleeps. ---- */
+
+void worker_wake(struct worker *worker);
+void worker_offer_room(struct worker *worker);
+void worker_leave_shard(struct worker *worker, unsigned shard);
+
+/* ---- plan.c ---- */
+
+/* Fills an empty batch from the ready sessions, as far as it has room. */
+void plan_sessions(struct worker *worker, struct batch *batch);
+
+/* Adds a step of the engine's own, which takes no arguments and gives no reply. */
+void plan_internal(struct batch *batch, struct session *session,
+                   const struct command_entry *command, shard_set shards);
+
+/* ---- lending.c ---- */
+
+/* Runs those of the shards that nobody else holds, up to the newest ticket. */
+void lending_run(struct worker *worker, shard_set shards);
+
+/* ---- outlet.c ---- */
+
+/* Sends a batch whose parts have all run on its way back. The caller still holds a shard of it. */
+void outlet_accept(struct engine *engine, struct batch *batch);
+
+/* Moves the outlet past finished batches, unless somebody else is doing so. */
+void outlet_run(struct engine *engine);
+
+/* ---- session.c: on the session's worker ---- */
+
+/* Decides what the session does next. Call it whenever something that it may wait for happens. */
+void session_review(struct session *session);
+
+void session_notice(struct session *session);
+void session_deliver(const struct delivery *delivery);
+
+/* Plans the cancelling or cleaning up that the session needs in place of commands, if any. */
+bool session_plan_housekeeping(struct session *session, struct batch *batch);
+
+/* ---- chores.c ---- */
+
+void chores_plan(struct worker *worker, struct batch *batch);
+
+/* The shard's holder calls this after running it. */
+void chores_schedule(struct engine *engine, unsigned shard);

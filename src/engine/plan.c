@@ -1,0 +1,417 @@
+/* Turns the sessions' input into a batch: parses each request, finds its route, and lists its steps
+ * under their shards. */
+
+#include "admit.h"
+#include "run.h"
+#include "transaction_internal.h"
+
+enum {
+    /* A batch takes no further command once it has this many arguments, and a session's share none
+     * once it has that many. Small batches get replies out sooner; large ones cost less. */
+    BATCH_ARGS = 4096,
+    SHARE_ARGS = 2048,
+    BATCH_BYTES = 1024 * 1024,
+    /* With more keys than this, one meeting is cheaper than a step for each key. */
+    MAX_PIECES = 1024,
+};
+
+struct planner {
+    struct worker *worker;
+    struct engine *engine;
+    struct batch *batch;
+    struct session *session;
+    size_t planned_bytes;
+    bool ends_share;
+};
+
+/* ---- Steps ---- */
+
+static ALWAYS_INLINE void add_step(struct batch *batch, const struct step *step, unsigned part)
+{
+    *VECTOR_PUSH(&batch->parts[part].steps) = (uint32_t)batch->steps.count;
+    struct step *added = VECTOR_PUSH(&batch->steps);
+    *added = *step;
+    added->part = (uint8_t)part;
+}
+
+static ALWAYS_INLINE void add_shard_step(struct batch *batch, const struct step *step,
+                                         unsigned shard)
+{
+    if (batch->parts[shard].steps.count == 0)
+        batch->shards |= shard_bit(shard);
+    add_step(batch, step, shard);
+}
+
+static void add_joint_step(struct batch *batch, const struct step *step, shard_set shards)
+{
+    if (shards_are_several(shards))
+        batch->joint_shards |= shards;
+    batch->shards |= shards;
+    add_step(batch, step, shards_first(shards));
+}
+
+void plan_internal(struct batch *batch, struct session *session,
+                   const struct command_entry *command, shard_set shards)
+{
+    struct step step = {
+        .command = command,
+        .session = session,
+        .unit = (uint32_t)batch->steps.count,
+        .resp3 = session && session->resp3,
+    };
+    add_joint_step(batch, &step, shards);
+}
+
+static struct reply *local_reply(const struct planner *planner)
+{
+    return &planner->batch->parts[planner->batch->local_part].reply;
+}
+
+/* Makes a step of what the planner has just written to the local reply. */
+static void add_written_step(struct planner *planner)
+{
+    struct batch *batch = planner->batch;
+    struct step step = {.unit = (uint32_t)batch->steps.count, .resp3 = planner->session->resp3};
+    add_step(batch, &step, batch->local_part);
+    *VECTOR_PUSH(&batch->parts[batch->local_part].reply_ends) = reply_mark(local_reply(planner));
+}
+
+static void run_locally(struct planner *planner, const struct step *step)
+{
+    struct batch *batch = planner->batch;
+    uint32_t index = (uint32_t)batch->steps.count;
+    add_step(batch, step, batch->local_part);
+    if (batch->now_ms == 0)
+        batch->now_ms = engine_now_ms(planner->engine);
+    run_steps(planner->worker, batch, 0, &index, 1);
+    planner->ends_share |= planner->session->is_quitting;
+}
+
+/* ---- Routes ---- */
+
+static ALWAYS_INLINE unsigned add_key(struct planner *planner, struct bytes name, unsigned database)
+{
+    uint64_t hash = keyhash(name);
+    unsigned shard = engine_shard_of(planner->engine, name, hash);
+    const struct table *table = &planner->engine->stations[shard].shard.databases[database].keys;
+    *VECTOR_PUSH(&planner->batch->keys) = (struct planned_key){name, hash, table, shard};
+    return shard;
+}
+
+/* Hashes a request's keys, and returns the shards that it needs. */
+static shard_set add_keys(struct planner *planner, const struct command *row,
+                          const struct bytes *args, size_t arg_count)
+{
+    const struct session *session = planner->session;
+    key_position_list *positions = &planner->worker->key_positions;
+    positions->count = 0;
+    command_find_keys(row, args, arg_count, positions);
+
+    shard_set shards = 0;
+    for (size_t i = 0; i < positions->count; i++)
+        shards |= shard_bit(add_key(planner, args[positions->items[i].index], session->database));
+
+    if ((row->flags & ALL_SHARDS) || ((row->flags & USES_SUBSCRIPTIONS) && session->subscriber))
+        return planner->engine->all_shards;
+    if (row->flags & USES_WATCHES)
+        shards |= watches_shards(session);
+    if (row->flags & ANY_SHARD)
+        shards |= shard_bit(planner->worker->index);
+    return shards;
+}
+
+static void split_by_shard(struct batch *batch, struct step step, shard_set shards)
+{
+    step.is_piece = true;
+    step.piece_count = (uint16_t)shards_count(shards);
+    SHARDS_FOR_EACH (shard, shards)
+        add_shard_step(batch, &step, shard);
+}
+
+/* A piece's arguments are the command's name and one key with what follows it. */
+static void split_by_key(struct batch *batch, const struct step *whole, uint32_t stride)
+{
+    struct step piece = *whole;
+    piece.is_piece = true;
+    piece.piece_count = (uint16_t)whole->key_count;
+    piece.request = (struct bytes){0};
+    piece.arg_count = 1 + stride;
+    piece.key_count = 1;
+
+    VECTOR_RESERVE(&batch->args, (size_t)whole->key_count * piece.arg_count);
+    const struct bytes *args = batch->args.items + whole->first_arg;
+    for (uint32_t i = 0; i < whole->key_count; i++, piece.first_key++) {
+        piece.first_arg = (uint32_t)batch->args.count;
+        batch->args.items[batch->args.count++] = args[0];
+        for (uint32_t j = 0; j < stride; j++)
+            batch->args.items[batch->args.count++] = args[1 + i * stride + j];
+        add_shard_step(batch, &piece, batch->keys.items[piece.first_key].shard);
+    }
+}
+
+/* A request whose last key lacks its value goes whole, for its handler to refuse. */
+static bool try_to_split(struct batch *batch, const struct step *step, shard_set shards)
+{
+    const struct command *row = &step->command->row;
+    uint32_t stride = (uint32_t)row->keys[0].step;
+    if (row->flags & ALL_SHARDS)
+        split_by_shard(batch, *step, shards);
+    else if (step->key_count <= MAX_PIECES && step->key_count * stride + 1 == step->arg_count)
+        split_by_key(batch, step, stride);
+    else
+        return false;
+    return true;
+}
+
+static NO_INLINE void route_any(struct planner *planner, struct step *step)
+{
+    struct batch *batch = planner->batch;
+    struct engine *engine = planner->engine;
+    const struct command *row = &step->command->row;
+    shard_set shards = add_keys(planner, row, batch->args.items + step->first_arg, step->arg_count);
+    step->key_count = (uint32_t)batch->keys.count - step->first_key;
+
+    if (!shards) {
+        run_locally(planner, step);
+        return;
+    }
+    if ((row->flags & SPLITS) && shards_are_several(shards) && try_to_split(batch, step, shards))
+        return;
+    add_joint_step(batch, step, shards);
+
+    bool may_block = (row->flags & BLOCKS) && !step->is_in_transaction;
+    planner->ends_share |= may_block || (row->flags & USES_SESSION);
+    if (may_block && engine->shard_count > 1 && (shards_are_several(shards) || row->flags & FEEDS))
+        planner->session->claim = claims_add(&engine->claims, batch->keys.items + step->first_key,
+                                             step->key_count, shards);
+}
+
+static ALWAYS_INLINE void route(struct planner *planner, struct step *step)
+{
+    struct batch *batch = planner->batch;
+    counter_add(&planner->worker->tallies[TALLY_COMMANDS], 1);
+    step->first_key = (uint32_t)batch->keys.count;
+    if (LIKELY(step->command->has_one_plain_key)) {
+        step->key_count = 1;
+        struct bytes name = batch->args.items[step->first_arg + 1];
+        add_shard_step(batch, step, add_key(planner, name, step->database));
+    } else {
+        route_any(planner, step);
+    }
+}
+
+/* ---- Transactions ---- */
+
+/* Reads a queued request's arguments into the batch, and points `step` at them. */
+static void take_queued(struct planner *planner, struct queue_reader *reader, struct step *step)
+{
+    argument_list *args = &planner->batch->args;
+    step->first_arg = (uint32_t)args->count;
+    step->command = queue_read(reader, args, &step->request);
+    step->arg_count = (uint32_t)args->count - step->first_arg;
+}
+
+/* With nothing to decide first, the queued commands become ordinary steps. They are neighbours in
+ * one batch, so nothing can come between them. */
+static void plan_queue_in_place(struct planner *planner, struct step step)
+{
+    struct transaction *transaction = planner->session->transaction;
+    counter_add(&planner->worker->tallies[TALLY_COMMANDS], 1);
+    reply_array(local_reply(planner), transaction->commands.count);
+    add_written_step(planner);
+
+    step.is_in_transaction = true;
+    struct queue_reader reader = {transaction};
+    while (queue_has_more(&reader)) {
+        take_queued(planner, &reader, &step);
+        route(planner, &step);
+    }
+    *VECTOR_PUSH(&planner->batch->inputs) = blob_retain(transaction->requests);
+    transaction_end(planner->session);
+}
+
+/* Otherwise EXEC's own handler runs them, with every shard that any of them needs. */
+static void plan_queue_in_one_step(struct planner *planner, struct step *step)
+{
+    struct batch *batch = planner->batch;
+    const struct transaction *transaction = planner->session->transaction;
+    counter_add(&planner->worker->tallies[TALLY_COMMANDS], 1);
+    *VECTOR_PUSH(&batch->inputs) = blob_retain(transaction->requests);
+
+    shard_set shards = watches_shards(planner->session);
+    step->first_key = (uint32_t)batch->keys.count;
+    struct queue_reader reader = {transaction};
+    for (struct step queued; queue_has_more(&reader); batch->args.count = queued.first_arg) {
+        take_queued(planner, &reader, &queued);
+        shards |= add_keys(planner, &queued.command->row, batch->args.items + queued.first_arg,
+                           queued.arg_count);
+    }
+    step->key_count = (uint32_t)batch->keys.count - step->first_key;
+
+    if (shards) {
+        add_joint_step(batch, step, shards);
+        planner->ends_share = true;
+    } else {
+        run_locally(planner, step);
+    }
+}
+
+static NO_INLINE void plan_in_transaction(struct planner *planner, struct step *step)
+{
+    struct session *session = planner->session;
+    struct transaction *transaction = session->transaction;
+    uint32_t flags = step->command->row.flags;
+    if (!(flags & NOT_QUEUED)) {
+        transaction_queue(transaction, step->command, step->request);
+        reply_raw(local_reply(planner), BYTES("+QUEUED\r\n"));
+        add_written_step(planner);
+    } else if (!(flags & RUNS_QUEUE) || transaction->is_doomed) {
+        route_any(planner, step);
+        counter_add(&planner->worker->tallies[TALLY_COMMANDS], 1);
+    } else if (session->watches || transaction->needs_one_step) {
+        plan_queue_in_one_step(planner, step);
+    } else {
+        plan_queue_in_place(planner, *step);
+    }
+}
+
+/* The reason is in the local reply, from `mark` on. */
+static NO_INLINE void plan_refusal(struct planner *planner, const struct command_entry *command,
+                                   size_t mark)
+{
+    struct session *session = planner->session;
+    if (command && (command->row.flags & RUNS_QUEUE)) {
+        transaction_refuse_exec(session, local_reply(planner), mark);
+        if (session->watches) {
+            add_written_step(planner);
+            plan_internal(planner->batch, session, &watches_drop_command, watches_shards(session));
+            planner->ends_share = true;
+            return;
+        }
+    } else if (session->transaction) {
+        session->transaction->is_doomed = true;
+    }
+    add_written_step(planner);
+}
+
+/* ---- Requests ---- */
+
+/* The request's arguments are the batch's from `first_arg` on. */
+static ALWAYS_INLINE void plan_request(struct planner *planner, struct bytes request,
+                                       size_t first_arg)
+{
+    struct batch *batch = planner->batch;
+    struct session *session = planner->session;
+    const struct bytes *args = batch->args.items + first_arg;
+    size_t arg_count = batch->args.count - first_arg;
+
+    const struct command_entry *command = admit_find(planner->engine, args, arg_count);
+    size_t mark = reply_mark(local_reply(planner));
+    if (UNLIKELY(!admit(session, command, args, arg_count, local_reply(planner)))) {
+        plan_refusal(planner, command, mark);
+        return;
+    }
+    struct step step = {
+        .command = command,
+        .session = session,
+        .request = request,
+        .first_arg = (uint32_t)first_arg,
+        .arg_count = (uint32_t)arg_count,
+        .unit = (uint32_t)batch->steps.count,
+        .database = atomic_load_explicit(&session->database, memory_order_relaxed),
+        .resp3 = atomic_load_explicit(&session->resp3, memory_order_relaxed),
+    };
+    if (UNLIKELY(session->transaction))
+        plan_in_transaction(planner, &step);
+    else
+        route(planner, &step);
+}
+
+static void plan_protocol_error(struct planner *planner, const char *error)
+{
+    reply_errorf(local_reply(planner), "ERR Protocol error: %s", error);
+    add_written_step(planner);
+    planner->session->is_quitting = planner->ends_share = true;
+}
+
+/* Rewrites an inline command as an array, so that every later stage sees one form. */
+static NO_INLINE void plan_inline_request(struct planner *planner, struct bytes line)
+{
+    struct batch *batch = planner->batch;
+    struct buffer encoded = {0};
+    if (request_from_inline(&encoded, line)) {
+        struct blob *request = blob_copy_of(buffer_bytes(&encoded));
+        *VECTOR_PUSH(&batch->inputs) = request;
+        size_t first_arg = batch->args.count;
+        request_read_own(blob_bytes(request), &batch->args);
+        if (batch->args.count > first_arg)
+            plan_request(planner, blob_bytes(request), first_arg);
+    } else {
+        plan_protocol_error(planner, "unbalanced quotes in request");
+    }
+    buffer_free(&encoded);
+}
+
+static void plan_input(struct planner *planner)
+{
+    struct batch *batch = planner->batch;
+    struct session *session = planner->session;
+    struct blob *input = session->input;
+    struct bytes rest = {input->data + session->input_start, input->size - session->input_start};
+    size_t max_bulk_bytes = (size_t)planner->engine->settings->max_bulk_bytes;
+    size_t args_end = batch->args.count + SHARE_ARGS;
+    const char *start = rest.data;
+
+    planner->ends_share = false;
+    while (rest.size > 0 && !planner->ends_share && batch->args.count < args_end &&
+           rest.data - start < BATCH_BYTES) {
+        size_t first_arg = batch->args.count, size = 0;
+        enum request_status status =
+            request_parse(&session->parser, rest, max_bulk_bytes, &batch->args, &size);
+        if (LIKELY(status == REQUEST_COMPLETE)) {
+            if (LIKELY(batch->args.count > first_arg))
+                plan_request(planner, (struct bytes){rest.data, size}, first_arg);
+        } else if (status == REQUEST_INLINE) {
+            plan_inline_request(planner, (struct bytes){rest.data, size});
+        } else if (status == REQUEST_MALFORMED) {
+            plan_protocol_error(planner, session->parser.error);
+        } else {
+            session->has_unread_input = false;
+            break;
+        }
+        /* Blank lines must use up the share too. */
+        args_end -= batch->args.count == first_arg;
+        rest = (struct bytes){rest.data + size, rest.size - size};
+    }
+
+    planner->planned_bytes += (size_t)(rest.data - start);
+    session->input_start = input->size - rest.size;
+    if (rest.size == 0) {
+        *VECTOR_PUSH(&batch->inputs) = input;
+        session->input = NULL;
+        session->has_unread_input = false;
+    } else if (rest.data != start) {
+        *VECTOR_PUSH(&batch->inputs) = blob_retain(input);
+    }
+    session->was_cut_short = session->has_unread_input;
+}
+
+void plan_sessions(struct worker *worker, struct batch *batch)
+{
+    struct planner planner = {worker, worker->engine, batch};
+    batch->now_ms = 0;
+    for (struct link *link; batch->args.count < BATCH_ARGS && planner.planned_bytes < BATCH_BYTES &&
+                            (link = chain_shift(&worker->ready_sessions));) {
+        struct session *session = CONTAINER_OF(link, struct session, ready_link);
+        uint32_t first_step = (uint32_t)batch->steps.count;
+        planner.session = session;
+        session->is_ready = false;
+        if (!session_plan_housekeeping(session, batch) && session->has_unread_input)
+            plan_input(&planner);
+
+        /* A share of no steps still comes back, which is when its session is looked at again. */
+        session->is_in_flight = true;
+        *VECTOR_PUSH(&batch->shares) =
+            (struct share){session, first_step, (uint32_t)batch->steps.count};
+    }
+}

@@ -1,0 +1,155 @@
+#include "run.h"
+
+#include "blocking.h"
+
+enum {
+    /* How many steps ahead each stage of the prefetch runs. */
+    BUCKET_LEAD = 16,
+    ENTRY_LEAD = 8,
+    PREFETCHED_KEYS_PER_STEP = 32,
+};
+
+void run_deliver(struct run *run, struct session *session, struct blob *push)
+{
+    *VECTOR_PUSH(&run_part(run)->deliveries) =
+        (struct delivery){session, push, run_step_index(run)};
+}
+
+static void end_effect(struct run *run, unsigned database, size_t start)
+{
+    struct part *part = run_part(run);
+    *VECTOR_PUSH(&part->effects) =
+        (struct effect){run_step_index(run), database, part->effect_bytes.size - start};
+}
+
+void run_add_effect(struct run *run, unsigned database, const struct bytes *args, size_t arg_count)
+{
+    if (!run->worker->engine->is_journaling)
+        return;
+    struct buffer *bytes = &run_part(run)->effect_bytes;
+    size_t start = bytes->size;
+    request_encode(bytes, args, arg_count);
+    end_effect(run, database, start);
+}
+
+bool call_is_journaled(const struct call *call)
+{
+    return call->engine->is_journaling;
+}
+
+void call_journal(struct call *call, const struct bytes *args, size_t arg_count)
+{
+    call->run->has_journaled = true;
+    run_add_effect(call->run, call->run->effect_database, args, arg_count);
+}
+
+static void journal_as_sent(struct call *call, struct bytes request)
+{
+    struct run *run = call->run;
+    if (request.size == 0) {
+        run_add_effect(run, run->effect_database, call->args, call->arg_count);
+        return;
+    }
+    struct buffer *bytes = &run_part(run)->effect_bytes;
+    size_t start = bytes->size;
+    buffer_append(bytes, request);
+    end_effect(run, run->effect_database, start);
+}
+
+static ALWAYS_INLINE void run_handler(struct call *call, struct bytes request)
+{
+    struct run *run = call->run;
+    run->has_changed = run->has_journaled = false;
+    run->effect_database = call->database;
+    call->command->row.handler(call);
+    if (run->has_changed && call->engine->is_journaling && !run->has_journaled)
+        journal_as_sent(call, request);
+}
+
+void run_nested(struct call *call, struct bytes request)
+{
+    struct run *run = call->run;
+    bool outer_may_block = run->may_block;
+    run->may_block = false;
+    run_handler(call, request);
+    /* The outer command is journaled as the commands that it ran. */
+    run->has_changed = false;
+    run->may_block = outer_may_block;
+}
+
+static ALWAYS_INLINE void run_step(struct call *call, const struct step *step)
+{
+    struct run *run = call->run;
+    struct batch *batch = run->batch;
+    struct part *part = &batch->parts[step->part];
+
+    run->step = step;
+    run->next_key = batch->keys.items + step->first_key;
+    run->end_key = run->next_key + step->key_count;
+    run->may_block = !step->is_in_transaction;
+    part->reply.resp3 = step->resp3;
+    call->args = batch->args.items + step->first_arg;
+    call->arg_count = step->arg_count;
+    call->reply = &part->reply;
+    call->command = step->command;
+    call->database = step->database;
+    call->session = step->session;
+
+    run_handler(call, step->request);
+    *VECTOR_PUSH(&part->reply_ends) = reply_mark(&part->reply);
+}
+
+static ALWAYS_INLINE void prefetch_buckets(const struct batch *batch, uint32_t index)
+{
+    const struct step *step = &batch->steps.items[index];
+    for (size_t i = 0; i < MIN(step->key_count, PREFETCHED_KEYS_PER_STEP); i++) {
+        const struct planned_key *key = &batch->keys.items[step->first_key + i];
+        table_prefetch(key->table, key->hash);
+    }
+}
+
+static ALWAYS_INLINE void prefetch_entries(const struct batch *batch, uint32_t index)
+{
+    const struct step *step = &batch->steps.items[index];
+    for (size_t i = 0; i < MIN(step->key_count, PREFETCHED_KEYS_PER_STEP); i++) {
+        const struct planned_key *key = &batch->keys.items[step->first_key + i];
+        const char *entry = table_guess(key->table, key->hash);
+        if (entry) {
+            /* An entry need not start on a cache line. */
+            __builtin_prefetch(entry);
+            __builtin_prefetch(entry + CACHE_LINE - 1);
+        }
+    }
+}
+
+void run_steps(struct worker *worker, struct batch *batch, shard_set held, const uint32_t *steps,
+               size_t count)
+{
+    struct run run = {
+        .worker = worker, .batch = batch, .held = held, .usage = usage_at(batch->now_ms)};
+    struct call call = {
+        .settings = worker->engine->settings,
+        .now_ms = batch->now_ms,
+        .engine = worker->engine,
+        .run = &run,
+    };
+
+    for (size_t i = 0; i < MIN(count, BUCKET_LEAD); i++)
+        prefetch_buckets(batch, steps[i]);
+    for (size_t i = 0; i < MIN(count, ENTRY_LEAD); i++)
+        prefetch_entries(batch, steps[i]);
+
+    for (size_t i = 0; i < count; i++) {
+        if (i + BUCKET_LEAD < count)
+            prefetch_buckets(batch, steps[i + BUCKET_LEAD]);
+        if (i + ENTRY_LEAD < count)
+            prefetch_entries(batch, steps[i + ENTRY_LEAD]);
+
+        const struct step *step = &batch->steps.items[steps[i]];
+        run_step(&call, step);
+        if (UNLIKELY(run.ready.count > 0) &&
+            (i + 1 == count || batch->steps.items[steps[i + 1]].unit != step->unit))
+            blocking_serve_ready(&call);
+    }
+    VECTOR_FREE(&run.ready);
+}

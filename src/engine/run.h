@@ -1,0 +1,90 @@
+/* Running steps: the state behind a handler's `struct call`. */
+#pragma once
+
+#include "internal.h"
+#include "skerry/store/interest.h"
+
+struct run {
+    struct worker *worker; /* whose thread this is */
+    struct batch *batch;
+    shard_set held;
+    uint32_t usage; /* the batch's time, as entries record it */
+
+    const struct step *step;
+    /* Handlers mostly open keys in the order they were planned, which saves hashing them again. */
+    const struct planned_key *next_key, *end_key;
+
+    /* About the handler that is running. */
+    bool has_changed;
+    bool has_journaled;
+    bool may_block;
+    unsigned effect_database;
+    struct waiter *serving; /* the blocked client that it is being run again for */
+
+    VECTOR(struct interest *) ready; /* keys with blocked clients that this unit changed */
+};
+
+static inline void run_tally(struct run *run, enum tally tally, uint64_t amount)
+{
+    counter_add(&run->worker->tallies[tally], amount);
+}
+
+static inline uint32_t run_step_index(const struct run *run)
+{
+    return (uint32_t)(run->step - run->batch->steps.items);
+}
+
+static inline struct part *run_part(const struct run *run)
+{
+    return &run->batch->parts[run->step->part];
+}
+
+/* The shards that a whole-database command covers. */
+static inline shard_set run_scope(const struct call *call)
+{
+    const struct run *run = call->run;
+    shard_set scope = run->step->is_piece ? shard_bit(run->step->part) : call->engine->all_shards;
+    INVARIANT((run->held & scope) == scope);
+    return scope;
+}
+
+static inline struct database *run_database(const struct call *call, unsigned shard,
+                                            unsigned number)
+{
+    return &call->engine->stations[shard].shard.databases[number];
+}
+
+static inline unsigned database_number(const struct database *database)
+{
+    return (unsigned)(database - database->shard->databases);
+}
+
+/* ---- run.c ---- */
+
+/* Runs the listed steps of a batch, in order, with the shards that the caller holds. */
+void run_steps(struct worker *worker, struct batch *batch, shard_set held, const uint32_t *steps,
+               size_t count);
+
+/* Runs a handler inside the current step. `call` is complete; `request` may be empty. */
+void run_nested(struct call *call, struct bytes request);
+
+/* Queues a push, and takes over the reference to it; or NULL for the answer to a waiter. */
+void run_deliver(struct run *run, struct session *session, struct blob *push);
+
+/* Journals a command in the given database, beside whatever the running handler journals. */
+void run_add_effect(struct run *run, unsigned database, const struct bytes *args, size_t arg_count);
+
+/* ---- door.c ---- */
+
+/* Opens a key in a database that is held, expiring what is due in it, with no other side effect. */
+void door_open(struct call *call, struct database *database, struct bytes name, uint64_t hash,
+               struct key *key);
+
+/* The same, for a key in the call's database. */
+void door_open_named(struct call *call, struct bytes name, struct key *key);
+
+/* Removes an open key that is past its deadline, or as many expired fields as `budget` allows. */
+void door_expire(struct call *call, struct key *key, size_t *budget);
+
+/* Tells a key's watchers, unless `quietly`, and its blocked clients that it changed. */
+void door_signal(struct run *run, struct interest *interest, bool quietly);

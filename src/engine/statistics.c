@@ -1,0 +1,70 @@
+#include "blocking.h"
+#include "run.h"
+
+static uint64_t total_tally(const struct engine *engine, enum tally tally)
+{
+    uint64_t total = 0;
+    for (unsigned i = 0; i < engine->shard_count; i++)
+        total += counter_read(&engine->workers[i].tallies[tally]);
+    return total;
+}
+
+static uint64_t since_reset(const struct engine *engine, enum tally tally)
+{
+    return total_tally(engine, tally) - engine->tallies_at_reset[tally];
+}
+
+void engine_reset_statistics(struct call *call)
+{
+    for (enum tally tally = 0; tally < TALLY_COUNT; tally++)
+        call->engine->tallies_at_reset[tally] = total_tally(call->engine, tally);
+}
+
+static void count_interests(const struct database *database, struct engine_statistics *statistics)
+{
+    struct table_iterator iterator = {0};
+    for (struct interest *interest; (interest = table_next(&database->interests, &iterator));) {
+        statistics->watched_keys += !chain_is_empty(&interest->watches);
+        blocking_count(interest, statistics);
+    }
+}
+
+struct engine_statistics engine_read_statistics(struct call *call)
+{
+    const struct engine *engine = call->engine;
+    struct engine_statistics statistics = {
+        .commands = since_reset(engine, TALLY_COMMANDS),
+        .batches = since_reset(engine, TALLY_BATCHES),
+        .changes = total_tally(engine, TALLY_CHANGES),
+        .keyspace_hits = since_reset(engine, TALLY_HITS),
+        .keyspace_misses = since_reset(engine, TALLY_MISSES),
+        .expired_keys = since_reset(engine, TALLY_EXPIRED_KEYS),
+        .expired_fields = since_reset(engine, TALLY_EXPIRED_FIELDS),
+        .lazily_freed = since_reset(engine, TALLY_LAZILY_FREED),
+    };
+    SHARDS_FOR_EACH (index, run_scope(call)) {
+        const struct shard *shard = &engine->stations[index].shard;
+        statistics.lazy_free_pending += shard_garbage_count(shard);
+        for (unsigned number = 0; number < shard->database_count; number++)
+            count_interests(&shard->databases[number], &statistics);
+    }
+    return statistics;
+}
+
+struct database_statistics engine_read_database(struct call *call, unsigned number)
+{
+    struct database_statistics statistics = {0};
+    __int128 deadline_sum_ms = 0;
+    SHARDS_FOR_EACH (shard, run_scope(call)) {
+        const struct database *database = run_database(call, shard, number);
+        statistics.keys += database->keys.count;
+        statistics.keys_with_deadline += database->keys_with_deadline;
+        statistics.keys_with_field_deadlines += database->keys_with_field_deadlines;
+        deadline_sum_ms += database->deadline_sum_ms;
+    }
+    if (statistics.keys_with_deadline > 0) {
+        int64_t average_ms = (int64_t)(deadline_sum_ms / statistics.keys_with_deadline);
+        statistics.average_ttl_ms = MAX(average_ms - call->now_ms, 0);
+    }
+    return statistics;
+}

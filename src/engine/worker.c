@@ -1,0 +1,197 @@
+#include "blocking.h"
+#include "internal.h"
+
+/* Each session is in at most one batch, so more would only make batches smaller. */
+enum { MAX_BATCHES_IN_FLIGHT = 16 };
+
+/* ---- From any thread ---- */
+
+void worker_wake(struct worker *worker)
+{
+    if (atomic_load(&worker->is_sleeping) && atomic_exchange(&worker->is_sleeping, false))
+        worker->engine->host.wake(worker->engine->host.context, worker->index);
+}
+
+void worker_post(struct worker *worker, struct letter *letter)
+{
+    letter->next = atomic_load_explicit(&worker->inbox, memory_order_relaxed);
+    while (!atomic_compare_exchange_weak(&worker->inbox, &letter->next, letter))
+        continue;
+    worker_wake(worker);
+}
+
+void worker_offer_room(struct worker *worker)
+{
+    atomic_store(&worker->has_room_offer, true);
+    worker_wake(worker);
+}
+
+void worker_leave_shard(struct worker *worker, unsigned shard)
+{
+    shared_set_add(&worker->shards_to_run, shard);
+    worker_wake(worker);
+}
+
+/* ---- One turn ---- */
+
+static void open_letters(struct worker *worker)
+{
+    if (!atomic_load(&worker->inbox))
+        return;
+    struct letter *oldest = NULL;
+    for (struct letter *letter = atomic_exchange(&worker->inbox, NULL), *next; letter;
+         letter = next) {
+        next = letter->next;
+        letter->next = oldest;
+        oldest = letter;
+    }
+    for (struct letter *next; oldest; oldest = next) {
+        next = oldest->next;
+        oldest->open(oldest, worker);
+    }
+}
+
+static void receive_batch(struct letter *letter, struct worker *worker)
+{
+    struct batch *batch = CONTAINER_OF(letter, struct batch, letter);
+    batch_collect(batch);
+    if (batch->has_chore)
+        worker->has_chore_in_flight = false;
+    batch_reset(batch);
+    *VECTOR_PUSH(&worker->spare_batches) = batch;
+    worker->batches_in_flight--;
+}
+
+static struct batch *begin_batch(struct worker *worker)
+{
+    worker->batches_in_flight++;
+    if (worker->spare_batches.count > 0)
+        return worker->spare_batches.items[--worker->spare_batches.count];
+    struct batch *batch = batch_create(worker, worker->engine->shard_count);
+    batch->letter.open = receive_batch;
+    return batch;
+}
+
+/* Readers that had no part in recent batches are moved on only here, when they fill the ring. If
+ * one is busy, the next reader to move offers this worker another try. */
+static NO_INLINE bool publish_in_full_ring(struct worker *worker, struct batch *batch,
+                                           shard_set *to_run)
+{
+    struct engine *engine = worker->engine;
+    shared_set_add(&engine->mailbox.waiting_workers, worker->index);
+    lending_run(worker, engine->all_shards);
+    outlet_run(engine);
+    return mailbox_publish(worker, batch, to_run);
+}
+
+static void publish(struct worker *worker, struct batch *batch, shard_set *to_run)
+{
+    if (LIKELY(mailbox_publish(worker, batch, to_run)) ||
+        publish_in_full_ring(worker, batch, to_run)) {
+        worker->unpublished = NULL;
+        counter_add(&worker->tallies[TALLY_BATCHES], 1);
+    } else {
+        worker->unpublished = batch;
+    }
+}
+
+static bool can_plan(const struct worker *worker)
+{
+    return !worker->unpublished && worker->batches_in_flight < MAX_BATCHES_IN_FLIGHT;
+}
+
+static int64_t next_chore_ms(const struct worker *worker)
+{
+    if (worker->has_chore_in_flight || worker->is_stopping || !can_plan(worker))
+        return TABLE_NEVER;
+    return atomic_load(&worker->engine->stations[worker->index].chore_due_ms);
+}
+
+static int64_t next_alarm_ms(const struct worker *worker)
+{
+    int64_t chore_ms = next_chore_ms(worker), timeout_ms = blocking_next_timeout_ms(worker);
+    return MIN(chore_ms, timeout_ms);
+}
+
+static void plan(struct worker *worker, shard_set *to_run)
+{
+    bool has_chore = false;
+    if (next_alarm_ms(worker) != TABLE_NEVER) {
+        int64_t now_ms = engine_now_ms(worker->engine);
+        blocking_time_out(worker, now_ms);
+        has_chore = next_chore_ms(worker) <= now_ms;
+    }
+    if (!can_plan(worker) || (!has_chore && chain_is_empty(&worker->ready_sessions)))
+        return;
+
+    struct batch *batch = begin_batch(worker);
+    if (has_chore)
+        chores_plan(worker, batch);
+    plan_sessions(worker, batch);
+    if (batch->shards)
+        publish(worker, batch, to_run);
+    else
+        receive_batch(&batch->letter, worker);
+}
+
+void worker_run(struct worker *worker)
+{
+    open_letters(worker);
+    shard_set to_run = shared_set_take(&worker->shards_to_run);
+    if (UNLIKELY(atomic_load(&worker->has_room_offer))) {
+        atomic_store(&worker->has_room_offer, false);
+        if (worker->unpublished)
+            publish(worker, worker->unpublished, &to_run);
+    }
+    plan(worker, &to_run);
+    if (to_run)
+        lending_run(worker, to_run);
+    open_letters(worker);
+}
+
+struct session *worker_next_notice(struct worker *worker)
+{
+    struct link *link = chain_shift(&worker->noticed_sessions);
+    if (!link)
+        return NULL;
+    struct session *session = CONTAINER_OF(link, struct session, notice_link);
+    session->is_noticed = false;
+    return session;
+}
+
+/* ---- Sleeping and stopping ---- */
+
+int64_t worker_begin_sleep(struct worker *worker)
+{
+    if ((!chain_is_empty(&worker->ready_sessions) && can_plan(worker)) ||
+        !chain_is_empty(&worker->noticed_sessions))
+        return 0;
+
+    atomic_store(&worker->is_sleeping, true);
+    int64_t sleep_ms = SLEEP_FOREVER, alarm_ms = next_alarm_ms(worker);
+    if (atomic_load(&worker->inbox) || !shared_set_is_empty(&worker->shards_to_run) ||
+        atomic_load(&worker->has_room_offer)) {
+        sleep_ms = 0;
+    } else if (alarm_ms != TABLE_NEVER) {
+        int64_t now_ms = engine_now_ms(worker->engine);
+        sleep_ms = MAX(alarm_ms - now_ms, 0);
+    }
+    if (sleep_ms == 0)
+        worker_end_sleep(worker);
+    return sleep_ms;
+}
+
+void worker_end_sleep(struct worker *worker)
+{
+    atomic_store_explicit(&worker->is_sleeping, false, memory_order_relaxed);
+}
+
+void worker_stop(struct worker *worker)
+{
+    worker->is_stopping = true;
+}
+
+bool worker_is_idle(const struct worker *worker)
+{
+    return worker->batches_in_flight == 0 && chain_is_empty(&worker->ready_sessions);
+}

@@ -1,0 +1,206 @@
+/* One client: moves bytes between its socket and its session, and enforces the buffer limits. */
+
+#include <inttypes.h>
+
+#include "internal.h"
+#include "outbox.h"
+#include "skerry/base/clock.h"
+#include "skerry/base/log.h"
+
+struct connection {
+    struct socket socket;
+    struct loop *loop;
+    bool is_writable; /* false once replies can only be dropped */
+    bool is_flushing;
+    bool is_sending;
+    int64_t over_soft_limit_since_us;
+    struct outbox outbox;
+    struct session session;
+    struct link link;
+    struct letter arrival;
+};
+
+static struct connection *connection_of(struct socket *socket)
+{
+    return CONTAINER_OF(socket, struct connection, socket);
+}
+
+static void update_input(struct connection *connection)
+{
+    bool wants_input = !session_is_backlogged(&connection->session);
+    if (wants_input != connection->socket.wants_input && !connection->socket.is_closing) {
+        connection->socket.wants_input = wants_input;
+        struct io *io = connection->loop->io;
+        io->operations->update_input(io, &connection->socket);
+    }
+}
+
+static void arrive(struct letter *letter, struct worker *worker)
+{
+    struct connection *connection = CONTAINER_OF(letter, struct connection, arrival);
+    chain_append(&connection->loop->connections, &connection->link);
+    session_open(&connection->session, worker);
+    update_input(connection);
+}
+
+void connection_hand_over(struct loop *loop, int fd)
+{
+    struct connection *connection = memory_alloc_zeroed(sizeof *connection);
+    connection->socket.fd = fd;
+    connection->loop = loop;
+    connection->is_writable = true;
+    connection->arrival.open = arrive;
+    worker_post(loop->worker, &connection->arrival);
+}
+
+void socket_closed(struct socket *socket)
+{
+    struct connection *connection = connection_of(socket);
+    struct loop *loop = connection->loop;
+    chain_remove(&loop->connections, &connection->link);
+    session_close(&connection->session);
+    outbox_free(&connection->outbox);
+    memory_free(connection, sizeof *connection);
+    loop->network->client_count--;
+}
+
+/* ---- Output ---- */
+
+static void start_send(struct connection *connection)
+{
+    struct outbox *outbox = &connection->outbox;
+    if (outbox->unsent_bytes == 0)
+        outbox_fill(outbox, &connection->session.output);
+    connection->is_sending = true;
+    struct io *io = connection->loop->io;
+    io->operations->send(io, &connection->socket, outbox_message(outbox));
+}
+
+static size_t unsent_bytes(const struct connection *connection)
+{
+    return connection->outbox.unsent_bytes + reply_size(&connection->session.output);
+}
+
+/* A send that ends at once calls back here, so the loop takes the place of recursion. */
+static void flush(struct connection *connection)
+{
+    if (connection->is_flushing || connection->socket.is_closing)
+        return;
+    connection->is_flushing = true;
+    while (connection->is_writable && !connection->is_sending && unsent_bytes(connection) > 0)
+        start_send(connection);
+    connection->is_flushing = false;
+
+    if (UNLIKELY(!connection->is_writable))
+        reply_free(&connection->session.output);
+    if (UNLIKELY(connection->session.is_finished) &&
+        (!connection->is_writable || unsent_bytes(connection) == 0)) {
+        struct io *io = connection->loop->io;
+        io->operations->close(io, &connection->socket);
+    }
+}
+
+/* Commands that came in full still run: the client may have sent them and gone. */
+static void lose_peer(struct connection *connection)
+{
+    connection->is_writable = false;
+    if (connection->socket.has_input_ended)
+        session_end_input(&connection->session);
+    flush(connection);
+}
+
+static void drop(struct connection *connection)
+{
+    connection->is_writable = false;
+    session_abandon(&connection->session);
+    flush(connection);
+}
+
+void socket_sent(struct socket *socket, ssize_t result)
+{
+    struct connection *connection = connection_of(socket);
+    connection->is_sending = false;
+    if (result < 0) {
+        lose_peer(connection);
+        return;
+    }
+    counter_add(&connection->loop->traffic[TRAFFIC_OUTPUT_BYTES], (uint64_t)result);
+    outbox_advance(&connection->outbox, (size_t)result);
+    flush(connection);
+}
+
+static bool is_over_output_limit(struct connection *connection)
+{
+    bool is_subscriber = connection->session.subscription_count > 0;
+    const struct output_limit *limit =
+        &connection->loop->network->settings
+             ->output_limits[is_subscriber ? CLIENT_PUBSUB : CLIENT_NORMAL];
+    int64_t size = (int64_t)unsent_bytes(connection);
+    int64_t hard_bytes = limit->hard_bytes, soft_bytes = limit->soft_bytes;
+    if (hard_bytes > 0 && size >= hard_bytes)
+        return true;
+    if (LIKELY(soft_bytes == 0 || size < soft_bytes)) {
+        connection->over_soft_limit_since_us = 0;
+        return false;
+    }
+    int64_t now_us = clock_steady_us();
+    if (connection->over_soft_limit_since_us == 0)
+        connection->over_soft_limit_since_us = now_us;
+    return (now_us - connection->over_soft_limit_since_us) / 1000000 > limit->soft_seconds;
+}
+
+static void drop_at_limit(struct connection *connection, enum traffic reason, const char *limit)
+{
+    log_line(LOG_WARNING, "Closing client id=%" PRIu64 ": it passed %s", connection->session.id,
+             limit);
+    counter_add(&connection->loop->traffic[reason], 1);
+    drop(connection);
+}
+
+static void check_input(struct connection *connection)
+{
+    size_t limit = (size_t)connection->loop->network->settings->max_query_buffer_bytes;
+    if (UNLIKELY(session_is_over_input_limit(&connection->session, limit)))
+        drop_at_limit(connection, TRAFFIC_OVER_QUERY_LIMIT, "client-query-buffer-limit");
+    update_input(connection);
+}
+
+void connection_attend(struct session *session)
+{
+    struct connection *connection = CONTAINER_OF(session, struct connection, session);
+    if (UNLIKELY(connection->is_writable && is_over_output_limit(connection)))
+        drop_at_limit(connection, TRAFFIC_OVER_OUTPUT_LIMIT, "client-output-buffer-limit");
+    check_input(connection);
+    flush(connection);
+}
+
+/* ---- Input ---- */
+
+void socket_received(struct socket *socket, struct bytes input)
+{
+    struct connection *connection = connection_of(socket);
+    struct session *session = &connection->session;
+    counter_add(&connection->loop->traffic[TRAFFIC_INPUT_BYTES], input.size);
+    session_feed(session, input);
+    check_input(connection);
+}
+
+void socket_ended(struct socket *socket, int error)
+{
+    struct connection *connection = connection_of(socket);
+    if (error)
+        lose_peer(connection);
+    else
+        session_end_input(&connection->session);
+}
+
+void connections_abandon(struct loop *loop, bool at_once)
+{
+    CHAIN_FOR_EACH (link, &loop->connections) {
+        struct connection *connection = CONTAINER_OF(link, struct connection, link);
+        if (at_once)
+            drop(connection);
+        else
+            session_abandon(&connection->session);
+    }
+}

@@ -1,0 +1,81 @@
+#pragma once
+
+#include <pthread.h>
+
+#include "io.h"
+#include "skerry/base/counter.h"
+#include "skerry/engine/session.h"
+#include "skerry/net/network.h"
+
+enum traffic {
+    TRAFFIC_ACCEPTED,
+    TRAFFIC_REJECTED,
+    TRAFFIC_INPUT_BYTES,
+    TRAFFIC_OUTPUT_BYTES,
+    TRAFFIC_OVER_QUERY_LIMIT,
+    TRAFFIC_OVER_OUTPUT_LIMIT,
+    TRAFFIC_COUNT,
+};
+
+/* One worker thread. Once it runs, only it writes here. */
+struct loop {
+    _Alignas(CACHE_LINE) struct network *network;
+    struct worker *worker;
+    struct io *io;
+    int wake_fd;
+    pthread_t thread;
+
+    _Alignas(CACHE_LINE) counter traffic[TRAFFIC_COUNT];
+    struct chain connections;
+
+    struct letter stop_letter;
+    int64_t stop_by_us; /* 0 until it is told to stop; then, when unsent replies are given up */
+    bool is_drained;
+};
+
+struct network {
+    /* Fixed once the threads run. */
+    const struct settings *settings;
+    struct loop *loops;
+    unsigned loop_count;
+    unsigned running_count;
+    struct listener listeners[MAX_LISTENERS];
+    size_t listener_count;
+    struct buffer unix_path;
+
+    /* The first loop's, which does all the accepting. */
+    struct letter listen_letter;
+    int spare_fd; /* given up for a moment to turn a client away when descriptors run out */
+    uint64_t connection_number;
+
+    /* Any thread's. They order nothing else. */
+    _Atomic uint64_t client_count;
+    _Atomic unsigned drained_count;
+    counter traffic_at_reset[TRAFFIC_COUNT];
+};
+
+/* ---- loop.c ---- */
+
+void *loop_main(void *loop);
+void loop_wake(struct loop *loop);
+
+/* For any thread: has the first loop start accepting, or every running loop drain and return. */
+void loops_listen(struct network *network);
+void loops_stop(struct network *network);
+
+/* ---- listen.c ---- */
+
+/* Refuses new connections from now on. */
+void listeners_shut(struct network *network);
+void listeners_close(struct network *network);
+
+/* ---- connection.c ---- */
+
+/* For any thread: gives an accepted socket to `loop`. */
+void connection_hand_over(struct loop *loop, int fd);
+
+/* Sends the session's output, and closes the connection if that was the last. */
+void connection_attend(struct session *session);
+
+/* Runs no more commands of any connection. With `at_once`, drops their unsent replies too. */
+void connections_abandon(struct loop *loop, bool at_once);

@@ -1,0 +1,233 @@
+/* Opens the listening sockets, and accepts or turns away what connects to them. */
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <netdb.h>
+#include <netinet/tcp.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include "internal.h"
+#include "skerry/base/log.h"
+
+enum { ACCEPTS_PER_TURN = 256, KEEPALIVE_PROBES = 3 };
+
+static const char too_many_clients[] = "-ERR max number of clients reached\r\n";
+static const char denied[] =
+    "-DENIED Redis is running in protected mode: this Skerry server has no password, so it takes "
+    "connections only from loopback and its Unix socket. To let others in, make sure that only "
+    "clients you trust can reach it, then set 'protected-mode no' in its config file or with "
+    "CONFIG SET.\r\n";
+
+/* ---- Listening ---- */
+
+static bool set_option(int fd, int level, int name, int value)
+{
+    return setsockopt(fd, level, name, &value, sizeof value) == 0;
+}
+
+/* Returns 0 or an errno. */
+static int add_listener(struct network *network, const struct sockaddr *address, socklen_t size,
+                        int backlog)
+{
+    if (network->listener_count == MAX_LISTENERS)
+        return EMFILE;
+    int family = address->sa_family;
+    int fd = socket(family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return errno;
+    if ((family != AF_UNIX && !set_option(fd, SOL_SOCKET, SO_REUSEADDR, 1)) ||
+        (family == AF_INET6 && !set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1)) ||
+        bind(fd, address, size) != 0 || listen(fd, backlog) != 0) {
+        int error = errno;
+        close(fd);
+        return error;
+    }
+    network->listeners[network->listener_count++] =
+        (struct listener){fd, family != AF_UNIX, network};
+    return 0;
+}
+
+static bool means_no_such_address(int error)
+{
+    return error == EADDRNOTAVAIL || error == EAFNOSUPPORT || error == EPROTONOSUPPORT;
+}
+
+bool network_listen_tcp(struct network *network, const char *address, int port, int backlog,
+                        struct buffer *error)
+{
+    bool is_optional = address[0] == '-';
+    address += is_optional;
+    bool is_any = strcmp(address, "*") == 0 || strcmp(address, "::*") == 0;
+    struct addrinfo hints = {
+        .ai_family = strchr(address, ':') ? AF_INET6 : AF_INET,
+        .ai_socktype = SOCK_STREAM,
+        .ai_flags = AI_PASSIVE | AI_NUMERICSERV,
+    };
+    char service[16];
+    snprintf(service, sizeof service, "%d", port);
+
+    struct addrinfo *found;
+    int lookup = getaddrinfo(is_any ? NULL : address, service, &hints, &found);
+    int failure = 0;
+    if (lookup == 0) {
+        failure = add_listener(network, found->ai_addr, found->ai_addrlen, backlog);
+        freeaddrinfo(found);
+        if (!failure)
+            return true;
+    }
+    const char *cause = lookup ? gai_strerror(lookup) : strerror(failure);
+    if (is_optional && means_no_such_address(failure)) {
+        log_line(LOG_VERBOSE, "Not listening on %s:%d: %s", address, port, cause);
+        return true;
+    }
+    buffer_printf(error, "Cannot listen on %s:%d: %s", address, port, cause);
+    return false;
+}
+
+static bool is_stale_socket(const struct sockaddr_un *address)
+{
+    struct stat status;
+    if (lstat(address->sun_path, &status) != 0 || !S_ISSOCK(status.st_mode))
+        return false;
+    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return false;
+    bool is_stale = connect(fd, (const struct sockaddr *)address, sizeof *address) != 0 &&
+                    errno == ECONNREFUSED;
+    close(fd);
+    return is_stale;
+}
+
+static int add_unix_listener(struct network *network, const char *path, unsigned permissions,
+                             int backlog)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    if (strlen(path) >= sizeof address.sun_path)
+        return ENAMETOOLONG;
+    memcpy(address.sun_path, path, strlen(path));
+    if (is_stale_socket(&address))
+        unlink(path);
+
+    /* The file is born with its permissions, so nobody else can connect first. */
+    mode_t old_mask = permissions ? umask(~permissions & 0777) : 0;
+    int failure = add_listener(network, (struct sockaddr *)&address, sizeof address, backlog);
+    if (permissions)
+        umask(old_mask);
+    return failure;
+}
+
+bool network_listen_unix(struct network *network, const char *path, unsigned permissions,
+                         int backlog, struct buffer *error)
+{
+    int failure = add_unix_listener(network, path, permissions, backlog);
+    if (failure) {
+        buffer_printf(error, "Cannot listen on Unix socket %s: %s", path, strerror(failure));
+        return false;
+    }
+    /* The working folder may change before the file is removed. */
+    char folder[PATH_MAX];
+    if (path[0] != '/' && getcwd(folder, sizeof folder))
+        buffer_printf(&network->unix_path, "%s/", folder);
+    buffer_append(&network->unix_path, bytes_of(path));
+    return true;
+}
+
+size_t network_listener_count(const struct network *network)
+{
+    return network->listener_count;
+}
+
+void listeners_shut(struct network *network)
+{
+    for (size_t i = 0; i < network->listener_count; i++)
+        shutdown(network->listeners[i].fd, SHUT_RDWR);
+}
+
+void listeners_close(struct network *network)
+{
+    for (size_t i = 0; i < network->listener_count; i++)
+        close(network->listeners[i].fd);
+    if (network->unix_path.size > 0)
+        unlink(buffer_text(&network->unix_path));
+    buffer_free(&network->unix_path);
+}
+
+/* ---- Accepting ---- */
+
+static void turn_away(struct network *network, int fd, const char *error)
+{
+    send(fd, error, strlen(error), MSG_DONTWAIT | MSG_NOSIGNAL);
+    close(fd);
+    counter_add(&network->loops[0].traffic[TRAFFIC_REJECTED], 1);
+}
+
+static bool is_local(const struct sockaddr_storage *peer)
+{
+    if (peer->ss_family == AF_INET)
+        return ntohl(((const struct sockaddr_in *)peer)->sin_addr.s_addr) >> 24 == IN_LOOPBACKNET;
+    if (peer->ss_family == AF_INET6)
+        return IN6_IS_ADDR_LOOPBACK(&((const struct sockaddr_in6 *)peer)->sin6_addr);
+    return true;
+}
+
+static void tune_tcp(int fd, int keepalive_seconds)
+{
+    set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
+    if (keepalive_seconds == 0)
+        return;
+    set_option(fd, SOL_SOCKET, SO_KEEPALIVE, 1);
+    set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, keepalive_seconds);
+    set_option(fd, IPPROTO_TCP, TCP_KEEPINTVL, MAX(keepalive_seconds / KEEPALIVE_PROBES, 1));
+    set_option(fd, IPPROTO_TCP, TCP_KEEPCNT, KEEPALIVE_PROBES);
+}
+
+static void welcome(struct listener *listener, int fd, const struct sockaddr_storage *peer)
+{
+    struct network *network = listener->network;
+    const struct settings *settings = network->settings;
+    if (network->client_count >= (uint64_t)settings->max_clients) {
+        turn_away(network, fd, too_many_clients);
+    } else if (settings->protected_mode && !is_local(peer)) {
+        turn_away(network, fd, denied);
+    } else {
+        if (listener->is_tcp)
+            tune_tcp(fd, (int)settings->tcp_keepalive_seconds);
+        network->client_count++;
+        counter_add(&network->loops[0].traffic[TRAFFIC_ACCEPTED], 1);
+        /* A connection's number is its hash, which spreads any pool of them evenly. */
+        connection_hand_over(&network->loops[network->connection_number++ % network->loop_count], fd);
+    }
+}
+
+/* A connection left in the queue would keep the listener ready, and the loop spinning. */
+static void turn_away_without_descriptors(struct listener *listener)
+{
+    struct network *network = listener->network;
+    close(network->spare_fd);
+    int fd = accept4(listener->fd, NULL, NULL, SOCK_CLOEXEC);
+    if (fd >= 0)
+        turn_away(network, fd, too_many_clients);
+    network->spare_fd = fcntl(listener->fd, F_DUPFD_CLOEXEC, 0);
+}
+
+bool listener_ready(struct listener *listener)
+{
+    if (listener->network->loops[0].stop_by_us)
+        return false;
+    for (int i = 0; i < ACCEPTS_PER_TURN; i++) {
+        struct sockaddr_storage peer = {0};
+        socklen_t size = sizeof peer;
+        int fd = accept4(listener->fd, (struct sockaddr *)&peer, &size, SOCK_CLOEXEC);
+        if (fd < 0) {
+            if (errno == EMFILE || errno == ENFILE)
+                turn_away_without_descriptors(listener);
+            break;
+        }
+        welcome(listener, fd, &peer);
+    }
+    return true;
+}

@@ -1,0 +1,92 @@
+/* A worker thread's life. */
+
+#include <sys/eventfd.h>
+
+#include "internal.h"
+#include "skerry/base/clock.h"
+
+enum {
+    /* How long a stopping server waits for clients to read their last replies. */
+    LAST_REPLIES_US = 1000 * 1000,
+    STOPPING_POLL_MS = 50,
+};
+
+void loop_wake(struct loop *loop)
+{
+    INVARIANT(eventfd_write(loop->wake_fd, 1) == 0);
+}
+
+static void begin_listening(struct letter *letter, struct worker *worker)
+{
+    (void)worker;
+    struct network *network = CONTAINER_OF(letter, struct network, listen_letter);
+    struct io *io = network->loops[0].io;
+    for (size_t i = 0; i < network->listener_count; i++)
+        io->operations->listen(io, &network->listeners[i]);
+}
+
+void loops_listen(struct network *network)
+{
+    network->listen_letter.open = begin_listening;
+    worker_post(network->loops[0].worker, &network->listen_letter);
+}
+
+/* The first loop passes the word on, so it reaches each loop after the last socket handed to it. */
+static void begin_stopping(struct letter *letter, struct worker *worker)
+{
+    struct loop *loop = CONTAINER_OF(letter, struct loop, stop_letter);
+    struct network *network = loop->network;
+    loop->stop_by_us = clock_steady_us() + LAST_REPLIES_US;
+    if (loop == network->loops) {
+        listeners_shut(network);
+        for (unsigned i = 1; i < network->running_count; i++)
+            worker_post(network->loops[i].worker, &network->loops[i].stop_letter);
+    }
+    worker_stop(worker);
+    connections_abandon(loop, false);
+}
+
+void loops_stop(struct network *network)
+{
+    for (unsigned i = 0; i < network->running_count; i++)
+        network->loops[i].stop_letter.open = begin_stopping;
+    worker_post(network->loops[0].worker, &network->loops[0].stop_letter);
+}
+
+/* A drained loop keeps running until all are, because it may be left a shard to run. */
+static bool have_all_drained(struct loop *loop)
+{
+    struct network *network = loop->network;
+    if (clock_steady_us() > loop->stop_by_us)
+        connections_abandon(loop, true);
+    if (!loop->is_drained && chain_is_empty(&loop->connections) && worker_is_idle(loop->worker)) {
+        loop->is_drained = true;
+        if (++network->drained_count == network->running_count)
+            for (unsigned i = 0; i < network->running_count; i++)
+                loop_wake(&network->loops[i]);
+    }
+    return network->drained_count == network->running_count;
+}
+
+static void turn(struct loop *loop)
+{
+    int64_t sleep_ms = worker_begin_sleep(loop->worker);
+    if (UNLIKELY(loop->stop_by_us) && sleep_ms != 0)
+        sleep_ms = STOPPING_POLL_MS;
+    loop->io->operations->wait(loop->io, sleep_ms);
+    worker_end_sleep(loop->worker);
+
+    worker_run(loop->worker);
+    for (struct session *session; (session = worker_next_notice(loop->worker));)
+        connection_attend(session);
+}
+
+void *loop_main(void *argument)
+{
+    struct loop *loop = argument;
+    if (loop->io->operations->attach)
+        loop->io->operations->attach(loop->io);
+    while (!loop->stop_by_us || !have_all_drained(loop))
+        turn(loop);
+    return NULL;
+}

@@ -1,0 +1,279 @@
+/* The io_uring back end. One system call a turn submits every send and collects every receive.
+ * Receives are multishot, into buffers that all of a worker's sockets share, so an idle connection
+ * owns none. Needs Linux 6.1. */
+
+#include <errno.h>
+#include <liburing.h>
+#include <poll.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "io.h"
+#include "skerry/base/compiler.h"
+#include "skerry/base/memory.h"
+
+enum {
+    SUBMISSION_ENTRIES = 256,
+    COMPLETION_ENTRIES = 2048,
+    BUFFER_COUNT = 128,
+    /* The odd line keeps the buffers' first bytes out of each other's cache sets. */
+    BUFFER_BYTES = 32 * 1024 + 9 * CACHE_LINE,
+    BUFFER_GROUP = 0,
+};
+
+/* In the low bits of a request's user data, below the address of its socket or listener. */
+enum request_kind { IGNORED, WAKE, LISTEN, RECEIVE, SEND, KIND_MASK = 7 };
+
+struct buffer_pool {
+    struct io_uring_buf entries[BUFFER_COUNT]; /* the ring that offers them to the kernel */
+    _Alignas(CACHE_LINE) char buffers[BUFFER_COUNT][BUFFER_BYTES];
+};
+
+struct uring {
+    struct io io;
+    struct io_uring ring;
+    struct buffer_pool *pool; /* mapped apart from the heap, so only touched pages cost memory */
+    int wake_fd;
+};
+
+static struct uring *uring_of(struct io *io)
+{
+    return CONTAINER_OF(io, struct uring, io);
+}
+
+static void offer_buffer(struct uring *uring, unsigned id)
+{
+    struct io_uring_buf_ring *ring = (struct io_uring_buf_ring *)uring->pool->entries;
+    io_uring_buf_ring_add(ring, uring->pool->buffers[id], BUFFER_BYTES, (unsigned short)id,
+                          BUFFER_COUNT - 1, 0);
+    io_uring_buf_ring_advance(ring, 1);
+}
+
+static void destroy(struct io *io)
+{
+    struct uring *uring = uring_of(io);
+    io_uring_queue_exit(&uring->ring);
+    if (uring->pool != MAP_FAILED)
+        munmap(uring->pool, sizeof *uring->pool);
+    memory_free(uring, sizeof *uring);
+}
+
+static int register_pool(struct uring *uring)
+{
+    uring->pool =
+        mmap(NULL, sizeof *uring->pool, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (uring->pool == MAP_FAILED)
+        return -errno;
+    for (unsigned id = 0; id < BUFFER_COUNT; id++)
+        offer_buffer(uring, id);
+    struct io_uring_buf_reg pool = {.ring_addr = (uintptr_t)uring->pool->entries,
+                                    .ring_entries = BUFFER_COUNT,
+                                    .bgid = BUFFER_GROUP};
+    return io_uring_register_buf_ring(&uring->ring, &pool, 0);
+}
+
+static struct io *create(int wake_fd)
+{
+    /* It starts disabled so that the thread which enables it, not this one, is its single issuer. */
+    struct io_uring_params parameters = {
+        .flags = IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN | IORING_SETUP_R_DISABLED |
+                 IORING_SETUP_SUBMIT_ALL | IORING_SETUP_CQSIZE,
+        .cq_entries = COMPLETION_ENTRIES,
+    };
+    struct io_uring ring;
+    int result = io_uring_queue_init_params(SUBMISSION_ENTRIES, &ring, &parameters);
+    if (result == 0) {
+        struct uring *uring = memory_alloc(sizeof *uring);
+        *uring = (struct uring){{&uring_operations}, ring, MAP_FAILED, wake_fd};
+        result = register_pool(uring);
+        if (result == 0)
+            return &uring->io;
+        destroy(&uring->io);
+    }
+    errno = -result;
+    return NULL;
+}
+
+/* ---- Requests ---- */
+
+static bool is_passing(int result)
+{
+    return result >= 0 || result == -EINTR || result == -ETIME || result == -EAGAIN ||
+           result == -EBUSY;
+}
+
+static struct io_uring_sqe *next_request(struct uring *uring)
+{
+    struct io_uring_sqe *request;
+    while (UNLIKELY(!(request = io_uring_get_sqe(&uring->ring))))
+        INVARIANT(is_passing(io_uring_submit(&uring->ring)));
+    return request;
+}
+
+static uint64_t tagged(const void *subject, enum request_kind kind)
+{
+    return (uintptr_t)subject | kind;
+}
+
+/* The eventfd is never read: each write completes the poll again. */
+static void watch_wake_fd(struct uring *uring)
+{
+    struct io_uring_sqe *request = next_request(uring);
+    io_uring_prep_poll_multishot(request, uring->wake_fd, POLLIN);
+    request->user_data = WAKE;
+}
+
+static void attach(struct io *io)
+{
+    struct uring *uring = uring_of(io);
+    int result = io_uring_register((unsigned)uring->ring.ring_fd, IORING_REGISTER_ENABLE_RINGS, NULL, 0);
+    INVARIANT(result == 0);
+    watch_wake_fd(uring);
+}
+
+static void watch_listener(struct io *io, struct listener *listener)
+{
+    struct io_uring_sqe *request = next_request(uring_of(io));
+    io_uring_prep_poll_add(request, listener->fd, POLLIN);
+    request->user_data = tagged(listener, LISTEN);
+}
+
+static void update_input(struct io *io, struct socket *socket)
+{
+    if (socket->wants_input == socket->is_receiving || socket->has_input_ended)
+        return;
+    struct io_uring_sqe *request = next_request(uring_of(io));
+    if (socket->wants_input) {
+        io_uring_prep_recv_multishot(request, socket->fd, NULL, 0, 0);
+        request->flags |= IOSQE_BUFFER_SELECT;
+        request->buf_group = BUFFER_GROUP;
+        request->user_data = tagged(socket, RECEIVE);
+        socket->is_receiving = true;
+    } else {
+        io_uring_prep_cancel64(request, tagged(socket, RECEIVE), 0);
+        request->user_data = IGNORED;
+    }
+}
+
+static void send_message(struct io *io, struct socket *socket, struct msghdr *message)
+{
+    struct io_uring_sqe *request = next_request(uring_of(io));
+    const struct iovec *first = message->msg_iov;
+    if (message->msg_iovlen == 1)
+        io_uring_prep_send(request, socket->fd, first->iov_base, first->iov_len, MSG_NOSIGNAL);
+    else
+        io_uring_prep_sendmsg(request, socket->fd, message, MSG_NOSIGNAL);
+    request->user_data = tagged(socket, SEND);
+    socket->is_sending = true;
+}
+
+/* Shutting the socket down ends its requests, and the last of them to complete closes it. */
+static void close_socket(struct io *io, struct socket *socket)
+{
+    socket->is_closing = true;
+    shutdown(socket->fd, SHUT_RDWR);
+    if (socket->is_receiving || socket->is_sending)
+        return;
+    struct io_uring_sqe *request = next_request(uring_of(io));
+    io_uring_prep_nop(request);
+    request->user_data = tagged(socket, SEND);
+    socket->is_sending = true;
+}
+
+/* ---- Completions ---- */
+
+static void close_if_quiet(struct socket *socket)
+{
+    if (!socket->is_receiving && !socket->is_sending) {
+        close(socket->fd);
+        socket_closed(socket);
+    }
+}
+
+static void complete_receive(struct uring *uring, struct socket *socket, int result, unsigned flags)
+{
+    if (flags & IORING_CQE_F_BUFFER) {
+        unsigned id = flags >> IORING_CQE_BUFFER_SHIFT;
+        if (result > 0 && !socket->is_closing)
+            socket_received(socket, (struct bytes){uring->pool->buffers[id], (size_t)result});
+        offer_buffer(uring, id);
+    }
+    if (LIKELY(flags & IORING_CQE_F_MORE))
+        return;
+
+    socket->is_receiving = false;
+    if (socket->is_closing) {
+        close_if_quiet(socket);
+    } else if (result > 0 || result == -ENOBUFS || result == -ECANCELED) {
+        update_input(&uring->io, socket);
+    } else {
+        socket->has_input_ended = true;
+        socket_ended(socket, -result);
+    }
+}
+
+static void complete_send(struct socket *socket, int result)
+{
+    socket->is_sending = false;
+    if (socket->is_closing)
+        close_if_quiet(socket);
+    else
+        socket_sent(socket, result);
+}
+
+static void complete(struct uring *uring, struct io_uring_cqe completion)
+{
+    void *subject = (void *)(uintptr_t)(completion.user_data & ~(uint64_t)KIND_MASK);
+    switch (completion.user_data & KIND_MASK) {
+    case RECEIVE:
+        complete_receive(uring, subject, completion.res, completion.flags);
+        break;
+    case SEND:
+        complete_send(subject, completion.res);
+        break;
+    case LISTEN:
+        if (listener_ready(subject))
+            watch_listener(&uring->io, subject);
+        break;
+    case WAKE:
+        if (!(completion.flags & IORING_CQE_F_MORE))
+            watch_wake_fd(uring);
+        break;
+    default:
+        break;
+    }
+}
+
+static void wait_for_completions(struct io *io, int64_t timeout_ms)
+{
+    struct uring *uring = uring_of(io);
+    struct io_uring *ring = &uring->ring;
+    struct io_uring_cqe *completion;
+    struct __kernel_timespec timeout = {timeout_ms / 1000, timeout_ms % 1000 * 1000000};
+    if (timeout_ms == 0)
+        INVARIANT(is_passing(io_uring_submit_and_get_events(ring)));
+    else if (timeout_ms < 0)
+        INVARIANT(is_passing(io_uring_submit_and_wait(ring, 1)));
+    else
+        INVARIANT(is_passing(io_uring_submit_and_wait_timeout(ring, &completion, 1, &timeout, NULL)));
+
+    unsigned head, count = 0;
+    io_uring_for_each_cqe(ring, head, completion)
+    {
+        complete(uring, *completion);
+        count++;
+    }
+    io_uring_cq_advance(ring, count);
+}
+
+const struct io_operations uring_operations = {
+    .name = "io_uring",
+    .create = create,
+    .destroy = destroy,
+    .attach = attach,
+    .listen = watch_listener,
+    .update_input = update_input,
+    .send = send_message,
+    .close = close_socket,
+    .wait = wait_for_completions,
+};
