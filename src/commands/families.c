@@ -27,6 +27,8 @@ static const struct command_family *const families[] = {
     &set_algebra_family,
     &hash_family,
     &hash_expiry_family,
+    &transaction_family,
+    &pubsub_family,
     NULL,
 };
 

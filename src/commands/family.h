@@ -26,3 +26,5 @@ extern const struct command_family hash_expiry_family;
 extern const struct command_family bitmap_family;
 extern const struct command_family bitfield_family;
 extern const struct command_family hyperloglog_family;
+extern const struct command_family transaction_family;
+extern const struct command_family pubsub_family;

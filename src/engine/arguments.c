@@ -49,8 +49,8 @@ void call_help(struct call *call)
     const struct command_entry *parent = top_command(call);
     struct buffer line = {0};
     reply_array(call->reply, 1 + 2 * parent->child_count);
-    buffer_printf(&line, "%s <subcommand> [<arg> [value] [opt] ...]. Subcommands are:",
-                  parent->capitals);
+    buffer_printf(&line,
+                  "%s <subcommand> [<arg> [value] [opt] ...]. Subcommands are:", parent->capitals);
     reply_status(call->reply, buffer_text(&line));
     for (size_t i = 0; i < parent->child_count; i++) {
         const struct command_entry *child = &parent->children[i];

@@ -3,7 +3,7 @@
 /* Room beyond this was for an unusual batch, and is given back. */
 enum { KEPT_BYTES = 256 * 1024 };
 
-#define RESET_VECTOR(vector, kept_bytes)                                   \
+#define RESET_VECTOR(vector, kept_bytes)                                                \
     ((vector)->capacity * VECTOR_ITEM_SIZE(vector) > (kept_bytes) ? VECTOR_FREE(vector) \
                                                                   : (void)((vector)->count = 0))
 

@@ -221,7 +221,8 @@ static void settle_in_heap(struct worker *worker, size_t index, struct waiter *w
     for (; index > 0 && heap[(index - 1) / 2]->due_ms > waiter->due_ms; index = (index - 1) / 2)
         place_in_heap(worker, index, heap[(index - 1) / 2]);
     for (size_t child; (child = 2 * index + 1) < worker->timeouts.count; index = child) {
-        child += child + 1 < worker->timeouts.count && heap[child + 1]->due_ms < heap[child]->due_ms;
+        child +=
+            child + 1 < worker->timeouts.count && heap[child + 1]->due_ms < heap[child]->due_ms;
         if (heap[child]->due_ms >= waiter->due_ms)
             break;
         place_in_heap(worker, index, heap[child]);

@@ -1,4 +1,5 @@
-/* Puts a finished batch's replies, which each part wrote on its own, back in each session's order. */
+/* Puts a finished batch's replies, which each part wrote on its own, back in each session's order.
+ */
 
 #include "internal.h"
 

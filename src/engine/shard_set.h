@@ -24,8 +24,8 @@ static inline bool shards_are_several(shard_set set)
     return (set & (set - 1)) != 0;
 }
 
-#define SHARDS_FOR_EACH(index, set)                                                              \
-    for (shard_set index##_rest = (set); index##_rest; index##_rest &= index##_rest - 1)         \
+#define SHARDS_FOR_EACH(index, set)                                                       \
+    for (shard_set index##_rest = (set); index##_rest; index##_rest &= index##_rest - 1)  \
         for (unsigned index = shards_first(index##_rest), index##_once = 1; index##_once; \
              index##_once = 0)
 

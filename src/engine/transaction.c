@@ -131,7 +131,8 @@ void transaction_queue(struct transaction *transaction, const struct command_ent
     *VECTOR_PUSH(&transaction->commands) = command;
 
     const struct command *row = &command->row;
-    bool is_local = !row->keys[0].first && !row->find_keys && !(row->flags & (ALL_SHARDS | ANY_SHARD));
+    bool is_local =
+        !row->keys[0].first && !row->find_keys && !(row->flags & (ALL_SHARDS | ANY_SHARD));
     transaction->needs_one_step |= is_local || (row->flags & USES_SESSION);
 }
 

@@ -68,14 +68,17 @@ static void end_input(struct socket *socket, int error)
     socket_ended(socket, error);
 }
 
-/* A socket that wants nothing leaves the set, because hang-ups are reported whatever it asks for. */
+/* A socket that wants nothing leaves the set, because hang-ups are reported whatever it asks for.
+ */
 static void update_events(struct io *io, struct socket *socket)
 {
     unsigned events = (socket->wants_input && !socket->has_input_ended ? EPOLLIN : 0U) |
                       (socket->is_sending ? EPOLLOUT : 0U);
     if (events == socket->watched_events || socket->is_closing)
         return;
-    int operation = !events ? EPOLL_CTL_DEL : socket->watched_events ? EPOLL_CTL_MOD : EPOLL_CTL_ADD;
+    int operation = !events                  ? EPOLL_CTL_DEL
+                    : socket->watched_events ? EPOLL_CTL_MOD
+                                             : EPOLL_CTL_ADD;
     if (control(epoll_of(io)->fd, operation, socket->fd, events, socket, SOCKET))
         socket->watched_events = events;
     else
@@ -122,7 +125,8 @@ static void handle(struct epoll *epoll, const struct epoll_event *event)
             epoll_ctl(epoll->fd, EPOLL_CTL_DEL, listener->fd, NULL);
     } else if ((event->data.u64 & KIND_MASK) == SOCKET) {
         struct socket *socket = subject;
-        if (!socket->is_closing && (socket->watched_events & EPOLLIN) && (event->events & ~(unsigned)EPOLLOUT))
+        if (!socket->is_closing && (socket->watched_events & EPOLLIN) &&
+            (event->events & ~(unsigned)EPOLLOUT))
             receive(epoll, socket);
         if (!socket->is_closing && socket->is_sending && (event->events & ~(unsigned)EPOLLIN))
             send_message(&epoll->io, socket, socket->message);

@@ -1,2 +1,9 @@
 sources += files(
+  'connection.c',
+  'epoll.c',
+  'listen.c',
+  'loop.c',
+  'network.c',
+  'outbox.c',
+  'uring.c',
 )

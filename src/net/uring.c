@@ -74,7 +74,8 @@ static int register_pool(struct uring *uring)
 
 static struct io *create(int wake_fd)
 {
-    /* It starts disabled so that the thread which enables it, not this one, is its single issuer. */
+    /* It starts disabled so that the thread which enables it, not this one, is its single issuer.
+     */
     struct io_uring_params parameters = {
         .flags = IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN | IORING_SETUP_R_DISABLED |
                  IORING_SETUP_SUBMIT_ALL | IORING_SETUP_CQSIZE,
@@ -126,7 +127,8 @@ static void watch_wake_fd(struct uring *uring)
 static void attach(struct io *io)
 {
     struct uring *uring = uring_of(io);
-    int result = io_uring_register((unsigned)uring->ring.ring_fd, IORING_REGISTER_ENABLE_RINGS, NULL, 0);
+    int result =
+        io_uring_register((unsigned)uring->ring.ring_fd, IORING_REGISTER_ENABLE_RINGS, NULL, 0);
     INVARIANT(result == 0);
     watch_wake_fd(uring);
 }
@@ -255,7 +257,8 @@ static void wait_for_completions(struct io *io, int64_t timeout_ms)
     else if (timeout_ms < 0)
         INVARIANT(is_passing(io_uring_submit_and_wait(ring, 1)));
     else
-        INVARIANT(is_passing(io_uring_submit_and_wait_timeout(ring, &completion, 1, &timeout, NULL)));
+        INVARIANT(
+            is_passing(io_uring_submit_and_wait_timeout(ring, &completion, 1, &timeout, NULL)));
 
     unsigned head, count = 0;
     io_uring_for_each_cqe(ring, head, completion)

@@ -73,7 +73,8 @@ size_t shard_free_garbage(struct shard *shard, size_t budget)
     size_t before = shard_garbage_count(shard);
     while (budget > 0 && shard_has_garbage(shard)) {
         if (shard->garbage_values.count > 0) {
-            struct garbage_value *last = &shard->garbage_values.items[shard->garbage_values.count - 1];
+            struct garbage_value *last =
+                &shard->garbage_values.items[shard->garbage_values.count - 1];
             if (value_classes[last->type]->free_some(&last->value, &budget))
                 shard->garbage_values.count--;
         } else {

@@ -139,7 +139,7 @@ struct command_family {
 /* A row as the table holds it. */
 struct command_entry {
     struct command row;
-    struct bytes name; /* in full: "get", "config|set" */
+    struct bytes name;    /* in full: "get", "config|set" */
     const char *capitals; /* its own word: "GET", "SET" */
     const struct command_family *family;
     void *context; /* the state of the subsystem that brought it */

@@ -33,7 +33,7 @@ struct session {
     size_t input_start;
     struct request_parser parser;
     struct transaction *transaction; /* between MULTI and EXEC */
-    size_t stalled_bytes; /* input that cannot run yet, as of the last review */
+    size_t stalled_bytes;            /* input that cannot run yet, as of the last review */
     struct watches *watches;
     struct subscriber *subscriber;
     struct waiter *waiter;     /* the worker's handle on a command that blocks */

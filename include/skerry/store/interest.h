@@ -6,10 +6,10 @@
 
 struct interest {
     struct database *database;
-    struct chain watches; /* WATCH */
-    struct chain waits;   /* blocked clients, longest waiting first */
+    struct chain watches;      /* WATCH */
+    struct chain waits;        /* blocked clients, longest waiting first */
     size_t removal_wait_count; /* those of them that also wake when the key goes */
-    bool is_ready;        /* it changed, and its blocked clients have not had their turn yet */
+    bool is_ready;             /* it changed, and its blocked clients have not had their turn yet */
     uint64_t hash;
     size_t name_size;
     char name[];
