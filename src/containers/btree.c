@@ -183,6 +183,22 @@ static size_t child_after(size_t entries)
     return entries - (entries > 0);
 }
 
+static ALWAYS_INLINE void prefetch_leaf(const struct btree_node *leaf)
+{
+#pragma GCC unroll 16
+    for (size_t offset = 0; offset < sizeof *leaf; offset += CACHE_LINE)
+        __builtin_prefetch((const char *)leaf + offset);
+}
+
+/* Starts loading the leaf where `score` most likely belongs. */
+static ALWAYS_INLINE void prefetch_score(const struct btree *tree, double score)
+{
+    const struct btree_node *node = tree->root;
+    for (unsigned level = tree->height; level > 0; level--)
+        node = as_branch(node)->children[child_after(scores_below(node, score, true))];
+    prefetch_leaf(node);
+}
+
 /* Sets the path as far as the leaf where `item` is or belongs, and returns that leaf. */
 static ALWAYS_INLINE struct btree_node *find_leaf(const struct btree *tree,
                                                   const struct btree_item *item, struct path *path)
@@ -193,8 +209,7 @@ static ALWAYS_INLINE struct btree_node *find_leaf(const struct btree *tree,
         path->indexes[level] = child_after(entries_up_to(node, item));
         node = as_branch(node)->children[path->indexes[level]];
     }
-    for (size_t i = 0; i < MAX_ENTRIES; i += CACHE_LINE / sizeof(struct btree_item *))
-        __builtin_prefetch(&node->items[i]);
+    prefetch_leaf(node);
     path->nodes[0] = node;
     return node;
 }
@@ -437,6 +452,7 @@ void btree_remove(struct btree *tree, struct btree_item *item)
 
 void btree_rescore(struct btree *tree, struct btree_item *item, double score)
 {
+    prefetch_score(tree, score);
     unlink_item(tree, item);
     item->score = score;
     link_item(tree, item);
