@@ -29,6 +29,12 @@ static const struct command_family *const families[] = {
     &hash_expiry_family,
     &transaction_family,
     &pubsub_family,
+    &stream_family,
+    &stream_read_family,
+    &stream_group_family,
+    &stream_pending_family,
+    &stream_info_family,
+    &sort_family,
     NULL,
 };
 

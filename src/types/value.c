@@ -3,6 +3,7 @@
 #include "skerry/types/hash.h"
 #include "skerry/types/list.h"
 #include "skerry/types/set.h"
+#include "skerry/types/stream.h"
 #include "skerry/types/string.h"
 #include "skerry/types/zset.h"
 
@@ -12,6 +13,7 @@ const struct value_class *const value_classes[TYPE_COUNT] = {
     [TYPE_SET] = &set_class,
     [TYPE_ZSET] = &zset_class,
     [TYPE_HASH] = &hash_class,
+    [TYPE_STREAM] = &stream_class,
 };
 
 void value_free(enum value_type type, union value *value)
