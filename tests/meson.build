@@ -40,6 +40,10 @@ unit_sources = files(
   'unit/words_test.c',
   'unit/set_test.c',
   'unit/zset_test.c',
+  'unit/list_test.c',
+  'unit/set_test.c',
+  'unit/stream_index_test.c',
+  'unit/stream_test.c',
 )
 
 integration_sources = files(
