@@ -3,7 +3,7 @@
 #include "family.h"
 
 static const struct command_family *const families[] = {
-    /* In the order that they are registered. */
+    /* clang-format off */
     &list_family,
     &zset_family,
     &zset_range_family,
@@ -36,6 +36,7 @@ static const struct command_family *const families[] = {
     &stream_info_family,
     &sort_family,
     NULL,
+    /* clang-format on */
 };
 
 void commands_register(struct command_table *table)

@@ -143,4 +143,4 @@ bool session_plan_housekeeping(struct session *session, struct batch *batch);
 void chores_plan(struct worker *worker, struct batch *batch);
 
 /* The shard's holder calls this after running it. */
-void chores_schedule(struct engine *engine, unsigned shard);
+void chores_schedule(struct engine *engine, unsigned shard_index);

@@ -191,6 +191,7 @@ static ALWAYS_INLINE void route(struct planner *planner, struct step *step)
     struct batch *batch = planner->batch;
     counter_add(&planner->worker->tallies[TALLY_COMMANDS], 1);
     step->first_key = (uint32_t)batch->keys.count;
+    /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): admit() refuses unknown commands. */
     if (LIKELY(step->command->has_one_plain_key)) {
         step->key_count = 1;
         struct bytes name = batch->args.items[step->first_arg + 1];
@@ -260,6 +261,7 @@ static NO_INLINE void plan_in_transaction(struct planner *planner, struct step *
 {
     struct session *session = planner->session;
     struct transaction *transaction = session->transaction;
+    /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): admit() refuses unknown commands. */
     uint32_t flags = step->command->row.flags;
     if (!(flags & NOT_QUEUED)) {
         transaction_queue(transaction, step->command, step->request);

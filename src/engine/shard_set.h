@@ -24,10 +24,12 @@ static inline bool shards_are_several(shard_set set)
     return (set & (set - 1)) != 0;
 }
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): `index` is declared here. */
 #define SHARDS_FOR_EACH(index, set)                                                       \
     for (shard_set index##_rest = (set); index##_rest; index##_rest &= index##_rest - 1)  \
         for (unsigned index = shards_first(index##_rest), index##_once = 1; index##_once; \
              index##_once = 0)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 static inline unsigned shards_count(shard_set set)
 {

@@ -56,7 +56,7 @@ struct network {
 
 /* ---- loop.c ---- */
 
-void *loop_main(void *loop);
+void *loop_main(void *loop_argument);
 void loop_wake(struct loop *loop);
 
 /* For any thread: has the first loop start accepting, or every running loop drain and return. */

@@ -8,12 +8,8 @@
 #include "skerry/types/zset.h"
 
 const struct value_class *const value_classes[TYPE_COUNT] = {
-    [TYPE_STRING] = &string_class,
-    [TYPE_LIST] = &list_class,
-    [TYPE_SET] = &set_class,
-    [TYPE_ZSET] = &zset_class,
-    [TYPE_HASH] = &hash_class,
-    [TYPE_STREAM] = &stream_class,
+    [TYPE_STRING] = &string_class, [TYPE_LIST] = &list_class, [TYPE_SET] = &set_class,
+    [TYPE_ZSET] = &zset_class,     [TYPE_HASH] = &hash_class, [TYPE_STREAM] = &stream_class,
 };
 
 void value_free(enum value_type type, union value *value)

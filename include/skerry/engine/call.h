@@ -103,7 +103,7 @@ uint64_t call_scan_keys(struct call *call, uint64_t cursor, size_t wanted, call_
 const struct entry *call_random_key(struct call *call);
 
 /* Both report their own change. A lazy flush frees the keys in slices afterwards. */
-void call_flush_database(struct call *call, unsigned database, bool lazily);
+void call_flush_database(struct call *call, unsigned number, bool lazily);
 void call_swap_databases(struct call *call, unsigned first, unsigned second);
 
 /* ---- Replies and arguments. A parser that returns false has replied with an error. ---- */

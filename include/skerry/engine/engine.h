@@ -55,7 +55,7 @@ struct database_statistics {
 };
 
 struct engine_statistics engine_read_statistics(struct call *call);
-struct database_statistics engine_read_database(struct call *call, unsigned database);
+struct database_statistics engine_read_database(struct call *call, unsigned number);
 void engine_reset_statistics(struct call *call);
 
 /* Answers a blocked client with `error`, or as if it had timed out. Returns false if there is no
