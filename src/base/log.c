@@ -1,5 +1,7 @@
 #include "skerry/base/log.h"
 
+#include <fcntl.h>
+#include <limits.h>
 #include <stdarg.h>
 #include <stdatomic.h>
 #include <stdio.h>
@@ -12,10 +14,41 @@
 enum { MESSAGE_MAX = 1024, PREFIX_MAX = 64, ESCAPE_SIZE = 4 };
 
 static _Atomic enum log_level least_level = LOG_NOTICE;
+static char file_path[PATH_MAX]; /* absolute; empty for standard output */
 
 void log_set_level(enum log_level level)
 {
     atomic_store_explicit(&least_level, level, memory_order_relaxed);
+}
+
+static int open_file(const char *path)
+{
+    return open(path, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0666);
+}
+
+bool log_set_file(const char *path)
+{
+    int file = open_file(path);
+    if (file < 0)
+        return false;
+    close(file);
+    /* A device such as /dev/stderr may have no real path. */
+    if (path[0] == '/') {
+        snprintf(file_path, sizeof file_path, "%s", path);
+        return true;
+    }
+    return realpath(path, file_path) != NULL;
+}
+
+/* The file is opened for each line, so that it can be rotated without telling the server. */
+static void write_line(const char *line, size_t size)
+{
+    int file = file_path[0] ? open_file(file_path) : -1;
+    /* One write keeps threads' lines whole. There is nowhere to report its failure. */
+    ssize_t ignored = write(file >= 0 ? file : STDOUT_FILENO, line, size);
+    (void)ignored;
+    if (file >= 0)
+        close(file);
 }
 
 static size_t write_prefix(char *line, enum log_level level)
@@ -51,10 +84,7 @@ void log_line(enum log_level level, const char *format, ...)
             line[size++] = *at;
     }
     line[size++] = '\n';
-
-    /* One write keeps threads' lines whole. There is nowhere to report its failure. */
-    ssize_t ignored = write(STDOUT_FILENO, line, size);
-    (void)ignored;
+    write_line(line, size);
 }
 
 void invariant_failed(const char *condition, const char *file, int line)
