@@ -2,15 +2,9 @@
 #include "family.h"
 #include "stream_common.h"
 
-static void put_integer(struct reply *reply, const char *name, int64_t value)
-{
-    reply_bulk_text(reply, name);
-    reply_integer(reply, value);
-}
-
 static void put_count(struct reply *reply, const char *name, uint64_t count)
 {
-    put_integer(reply, name, (int64_t)count);
+    reply_integer_field(reply, name, (int64_t)count);
 }
 
 static void put_id(struct reply *reply, const char *name, struct stream_id id)
@@ -85,9 +79,10 @@ static void list_consumers(struct call *call)
         bool was_active = consumer->active_ms != STREAM_UNKNOWN;
         start_named_map(call->reply, 4, consumer->name);
         put_count(call->reply, "pending", consumer->pending.count);
-        put_integer(call->reply, "idle", MAX(call->now_ms - consumer->seen_ms, 0));
-        put_integer(call->reply, "inactive",
-                    was_active ? MAX(call->now_ms - consumer->active_ms, 0) : STREAM_UNKNOWN);
+        reply_integer_field(call->reply, "idle", MAX(call->now_ms - consumer->seen_ms, 0));
+        reply_integer_field(call->reply, "inactive",
+                            was_active ? MAX(call->now_ms - consumer->active_ms, 0)
+                                       : STREAM_UNKNOWN);
     }
 }
 
@@ -158,8 +153,8 @@ static void reply_full_group(struct reply *reply, const struct stream *stream,
     for (size_t i = 0; i < group->consumers.members.count; i++) {
         const struct stream_consumer *consumer = group->consumers.members.items[i];
         start_named_map(reply, 5, consumer->name);
-        put_integer(reply, "seen-time", consumer->seen_ms);
-        put_integer(reply, "active-time", consumer->active_ms);
+        reply_integer_field(reply, "seen-time", consumer->seen_ms);
+        reply_integer_field(reply, "active-time", consumer->active_ms);
         put_pending(reply, &consumer->pending, false, most);
     }
 }

@@ -243,6 +243,18 @@ static void insert_header(struct reply *reply, size_t mark,
         reply->attachments.items[i].offset += size;
 }
 
+void reply_text_field(struct reply *reply, const char *name, const char *text)
+{
+    reply_bulk_text(reply, name);
+    reply_bulk_text(reply, text);
+}
+
+void reply_integer_field(struct reply *reply, const char *name, int64_t value)
+{
+    reply_bulk_text(reply, name);
+    reply_integer(reply, value);
+}
+
 void reply_array_at(struct reply *reply, size_t mark, size_t count)
 {
     insert_header(reply, mark, reply_array, count);

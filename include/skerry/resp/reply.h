@@ -82,6 +82,10 @@ void reply_set(struct reply *reply, size_t count);
 void reply_push(struct reply *reply, size_t count);
 void reply_attributes(struct reply *reply, size_t pair_count);
 
+/* One pair of a map. */
+void reply_text_field(struct reply *reply, const char *name, const char *text);
+void reply_integer_field(struct reply *reply, const char *name, int64_t value);
+
 /* For a count that is known only afterwards: take a mark, write the elements, and then put the
  * header in at the mark. That moves the elements, so finish inner aggregates first. */
 static inline size_t reply_mark(const struct reply *reply)
