@@ -8,6 +8,7 @@ sources += files(
   'memory.c',
   'number.c',
   'random.c',
+  'settings.c',
   'vector.c',
   'words.c',
 )

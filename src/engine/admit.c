@@ -20,6 +20,12 @@ static void refuse_unknown(const struct engine *engine, const struct bytes *args
     buffer_free(&quoted);
 }
 
+static bool may_debug(const struct session *session)
+{
+    return session_has_access(session,
+                              (enum access)session->worker->engine->settings->debug_access);
+}
+
 bool admit_slowly(struct session *session, const struct command_entry *command,
                   const struct bytes *args, size_t arg_count, struct reply *reply)
 {
@@ -27,6 +33,11 @@ bool admit_slowly(struct session *session, const struct command_entry *command,
         refuse_unknown(session->worker->engine, args, arg_count, reply);
     else if (!command_accepts(&command->row, arg_count))
         reply_errorf(reply, "ERR wrong number of arguments for '%s' command", command->name.data);
+    else if ((command->row.flags & DEBUGS) && !may_debug(session))
+        reply_error(reply, "ERR DEBUG command not allowed. If the enable-debug-command option is "
+                           "set to \"local\", you can run it from a local connection, otherwise "
+                           "you need to set this option in the configuration file, and then "
+                           "restart the server.");
     else if (session->transaction && (command->row.flags & NO_MULTI))
         reply_error(reply, "ERR Command not allowed inside a transaction");
     else if (session->subscriber && !session->resp3 && !(command->row.flags & WHILE_SUBSCRIBED))

@@ -22,7 +22,7 @@ static inline bool admit(struct session *session, const struct command_entry *co
                          const struct bytes *args, size_t arg_count, struct reply *reply)
 {
     if (LIKELY(command && command_accepts(&command->row, arg_count) && !session->subscriber &&
-               !(command->row.flags & NO_MULTI)))
+               !(command->row.flags & (NO_MULTI | DEBUGS))))
         return true;
     return admit_slowly(session, command, args, arg_count, reply);
 }

@@ -43,9 +43,10 @@ static void arrive(struct letter *letter, struct worker *worker)
     update_input(connection);
 }
 
-void connection_hand_over(struct loop *loop, int fd)
+void connection_hand_over(struct loop *loop, int fd, bool is_local)
 {
     struct connection *connection = memory_alloc_zeroed(sizeof *connection);
+    connection->session.is_local = is_local;
     connection->socket.fd = fd;
     connection->loop = loop;
     connection->is_writable = true;

@@ -72,7 +72,7 @@ void listeners_close(struct network *network);
 /* ---- connection.c ---- */
 
 /* For any thread: gives an accepted socket to `loop`. */
-void connection_hand_over(struct loop *loop, int fd);
+void connection_hand_over(struct loop *loop, int fd, bool is_local);
 
 /* Sends the session's output, and closes the connection if that was the last. */
 void connection_attend(struct session *session);

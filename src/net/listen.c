@@ -200,7 +200,7 @@ static void welcome(struct listener *listener, int fd, const struct sockaddr_sto
         counter_add(&network->loops[0].traffic[TRAFFIC_ACCEPTED], 1);
         /* A connection's number is its hash, which spreads any pool of them evenly. */
         connection_hand_over(&network->loops[network->connection_number++ % network->loop_count],
-                             fd);
+                             fd, is_local(peer));
     }
 }
 

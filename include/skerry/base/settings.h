@@ -7,8 +7,21 @@
 #include <stdatomic.h>
 #include <stdint.h>
 
+#include "skerry/base/buffer.h"
+
 /* Switches and choices are numbers too. */
 typedef _Atomic int64_t setting_number;
+
+/* Any thread may use text, and readers get their own copy. Zeroed or empty, it owns nothing. */
+struct setting_text {
+    struct buffer guarded;
+};
+
+void setting_text_replace(struct setting_text *text, struct bytes value);
+void setting_text_append(const struct setting_text *text, struct buffer *out);
+
+/* Puts the text in place of `copy`'s contents, and returns it with a NUL after it. */
+const char *setting_text_copy(const struct setting_text *text, struct buffer *copy);
 
 /* The bits of notify-keyspace-events. */
 enum event_class {
@@ -30,6 +43,9 @@ enum event_class {
 
 enum io_backend { IO_BACKEND_AUTO, IO_BACKEND_URING, IO_BACKEND_EPOLL };
 
+/* Who may do something that is dangerous. */
+enum access { ACCESS_NOBODY, ACCESS_EVERYONE, ACCESS_LOCAL };
+
 enum client_class { CLIENT_NORMAL, CLIENT_REPLICA, CLIENT_PUBSUB, CLIENT_CLASS_COUNT };
 
 /* Zero turns a limit off. */
@@ -45,6 +61,7 @@ struct settings {
     setting_number databases;
 
     setting_number protected_mode;
+    setting_number debug_access;
     setting_number max_clients;
     setting_number tcp_keepalive_seconds;
     setting_number max_bulk_bytes;

@@ -56,6 +56,8 @@ enum command_flag {
     RUNS_QUEUE = 1 << 24,
     /* It also needs every shard if its session has subscriptions. */
     USES_SUBSCRIPTIONS = 1 << 25,
+    /* It is refused unless enable-debug-command allows it. */
+    DEBUGS = 1 << 26,
 };
 
 /* The ACL categories that flags do not imply. @read, @write, @admin, @pubsub, @fast, @slow and

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "skerry/base/chain.h"
+#include "skerry/base/settings.h"
 #include "skerry/engine/worker.h"
 #include "skerry/resp/reply.h"
 #include "skerry/resp/request.h"
@@ -15,6 +16,7 @@ struct session {
     /* Set when the session opens. */
     uint64_t id;
     struct worker *worker;
+    bool is_local; /* on loopback or a Unix socket; the host sets it */
 
     /* Atomic so that other clients may inspect them; they order nothing. */
     _Atomic unsigned database;
@@ -52,7 +54,7 @@ struct session {
 
 /* ---- For the host, on the session's worker ---- */
 
-/* The session must be zeroed. */
+/* The session must be zeroed, but for `is_local`. */
 void session_open(struct session *session, struct worker *worker);
 void session_feed(struct session *session, struct bytes input);
 
@@ -76,6 +78,11 @@ void session_close(struct session *session);
 /* ---- For handlers ---- */
 
 struct call;
+
+static inline bool session_has_access(const struct session *session, enum access access)
+{
+    return access == ACCESS_EVERYONE || (access == ACCESS_LOCAL && session->is_local);
+}
 
 /* Runs no more of the session's commands, and closes it after this one's reply. */
 void session_quit(struct call *call);
