@@ -54,6 +54,8 @@ skerry = declare_dependency(
   dependencies: libraries,
 )
 
+server = executable('skerry-server', 'src/server/main.c', dependencies: skerry, install: true)
+
 criterion = dependency('criterion', version: '>= 2.4', required: get_option('tests'))
 if criterion.found()
   subdir('tests')

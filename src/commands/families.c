@@ -35,6 +35,9 @@ static const struct command_family *const families[] = {
     &stream_pending_family,
     &stream_info_family,
     &sort_family,
+    &connection_family,
+    &client_family,
+    &time_family,
     NULL,
     /* clang-format on */
 };

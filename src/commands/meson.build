@@ -1,6 +1,8 @@
 sources += files(
   'bitfield.c',
   'bitmap.c',
+  'client.c',
+  'connection.c',
   'counter.c',
   'database.c',
   'deadline.c',
@@ -32,6 +34,7 @@ sources += files(
   'stream_read.c',
   'string.c',
   'substring.c',
+  'time.c',
   'transaction.c',
   'zset.c',
   'zset_algebra.c',

@@ -1,2 +1,16 @@
 sources += files(
+  'config.c',
+  'config_command.c',
+  'config_load.c',
+  'cpus.c',
+  'debug.c',
+  'info.c',
+  'server.c',
+  'setting_types.c',
+  'settings_data.c',
+  'settings_network.c',
+  'settings_persistence.c',
+  'settings_process.c',
+  'shutdown.c',
+  'text_file.c',
 )

@@ -1,0 +1,119 @@
+/* The settings table. The config file, the flags, --help, CONFIG and the reference page all read
+ * it.
+ *
+ * A new setting needs a field, in `struct settings` if a lower layer reads it and else in
+ * `struct config`, and a row in its topic's settings_*.c. */
+#pragma once
+
+#include "skerry/base/settings.h"
+
+struct server;
+struct setting;
+
+struct config {
+    struct settings settings;
+
+    setting_number port;
+    struct setting_text bind;
+    struct setting_text unix_socket;
+    setting_number unix_socket_permissions;
+    setting_number tcp_backlog;
+
+    struct setting_text folder;
+    setting_number log_level;
+    struct setting_text log_file;
+    setting_number protected_configs_access;
+
+    struct setting_text save_rules;
+    setting_number append_only;
+
+    setting_number list_compress_depth;
+};
+
+/* How a kind of value is written. What `format` gives, `parse` takes back. */
+struct setting_type {
+    /* On failure it appends the reason to `error`, and may have written part of the field. */
+    bool (*parse)(const struct setting *setting, void *field, struct bytes text,
+                  struct buffer *error);
+    void (*format)(const struct setting *setting, const void *field, struct buffer *out);
+
+    /* Says what values are allowed, for people. It may be NULL if rows give their `syntax`. */
+    void (*describe)(const struct setting *setting, struct buffer *out);
+
+    void (*release)(void *field); /* NULL if the field owns nothing */
+};
+
+/* For a setting_number. The first three use the row's bounds, and the last its choices. */
+extern const struct setting_type integer_type, octal_type, size_type, switch_type, choice_type;
+
+/* For a struct setting_text. */
+extern const struct setting_type text_type;
+
+/* Reads a count of bytes with an optional unit: k, m and g are powers of 1000, and kb, mb and gb
+ * of 1024. A size too large to hold gives UINT64_MAX. */
+bool setting_parse_size(struct bytes text, uint64_t *size);
+
+enum setting_flag {
+    START_ONLY = 1 << 0,    /* CONFIG SET refuses it */
+    PROTECTED = 1 << 1,     /* CONFIG SET needs enable-protected-configs */
+    SEVERAL_WORDS = 1 << 2, /* a line or a flag may give many values, which are joined by spaces */
+    NO_EFFECT = 1 << 3,     /* it tunes something that only Redis has */
+};
+
+struct setting {
+    const char *name;
+    const struct setting_type *type;
+    size_t offset; /* FIELD(member) */
+    const char *default_text;
+    uint32_t flags;
+
+    int64_t least, most;
+    const char *const *choices; /* ends with NULL; the value is the index */
+    const char *syntax;         /* in place of the type's description */
+    const char *alias;
+
+    /* For a number whose default depends on the machine. `default_text` then only describes it. */
+    int64_t (*find_default)(void);
+
+    /* Puts the stored value into effect, or appends the reason to `error`. It runs at start-up in
+     * the table's order, after CONFIG SET has stored all its values, and again once they are taken
+     * back if any hook failed. */
+    bool (*apply)(struct server *server, struct buffer *error);
+
+    const char *help; /* one line */
+};
+
+#define FIELD(member) offsetof(struct config, member)
+
+struct setting_topic {
+    const char *title;
+    const struct setting *settings; /* ends with an empty row */
+};
+
+extern const struct setting_topic process_topic, network_topic, persistence_topic, data_topic;
+
+/* Ends with NULL. */
+extern const struct setting_topic *const setting_topics[];
+
+/* Walks every row: start with a zeroed cursor. Returns NULL at the end. */
+struct setting_cursor {
+    size_t topic, row;
+};
+
+const struct setting *setting_next(struct setting_cursor *cursor);
+
+/* By name or alias, in any letter case. NULL if there is none. */
+const struct setting *setting_find(struct bytes name);
+
+void setting_describe_values(const struct setting *setting, struct buffer *out);
+
+/* Gives every setting its default. */
+void config_init(struct config *config);
+
+/* Also takes a config that began zeroed. */
+void config_free(struct config *config);
+
+/* Stores a value without applying it. It fails as the type's `parse` does. */
+MUST_CHECK bool config_store(struct config *config, const struct setting *setting,
+                             struct bytes text, struct buffer *error);
+void config_format(const struct config *config, const struct setting *setting, struct buffer *out);

@@ -1,0 +1,43 @@
+/* The running server: it wires the subsystems together, and is its own commands' context. */
+#pragma once
+
+#include <pthread.h>
+
+#include "config.h"
+#include "skerry/engine/call.h"
+#include "skerry/net/network.h"
+
+enum { RUN_ID_DIGITS = 40 };
+
+/* The main thread writes these before the workers start. Only the config changes afterwards. */
+struct server {
+    struct config config;
+    struct buffer config_path; /* empty if there is no file */
+    bool is_configured;        /* start-up has applied every setting */
+
+    struct command_table *commands;
+    struct network *network;
+    struct engine *engine;
+
+    pthread_t main_thread;
+    int64_t started_us; /* on the steady clock */
+    char run_id[RUN_ID_DIGITS + 1];
+};
+
+/* Serves with the loaded config until SIGINT, SIGTERM or SHUTDOWN, and then frees what it made.
+ * If it cannot start, it appends one line to `error` and returns false. */
+MUST_CHECK bool server_run(struct server *server, struct buffer *error);
+
+/* Any thread may ask. */
+void server_request_stop(struct server *server);
+
+/* Every command of every subsystem. `server` may be NULL for a table that will only be read. */
+struct command_table *server_create_commands(struct server *server);
+
+/* The families of this folder. */
+extern const struct command_family config_family, debug_family, info_family, shutdown_family;
+
+static inline struct server *server_of(const struct call *call)
+{
+    return call->command->context;
+}
