@@ -47,7 +47,13 @@ unit_sources = files(
 )
 
 integration_sources = files(
+  'integration/expiry_test.c',
   'integration/harness_test.c',
+  'integration/limits_test.c',
+  'integration/network_test.c',
+  'integration/ordering_test.c',
+  'integration/tools_test.c',
+  'integration/traffic_test.c',
 )
 
 # Each is built as tests/NAME-tests. Those in the `server` suite test a running skerry-server.

@@ -110,3 +110,13 @@ void skip_without_io_uring(void)
         cr_skip_test("io_uring is not available: %s", strerror(-result));
     io_uring_queue_exit(&ring);
 }
+
+void instance_run(const char *backend, const char *flags,
+                  void (*body)(struct instance *server, struct client *client))
+{
+    struct instance *server = instance_start("--threads 4 --io-backend %s %s", backend, flags);
+    struct client *client = instance_connect(server);
+    body(server, client);
+    client_close(client);
+    instance_stop(server);
+}

@@ -53,7 +53,13 @@ int port_reserve(int *port);
 /* Skips the test where the kernel blocks io_uring or is too old for Skerry's use of it. */
 void skip_without_io_uring(void);
 
-/* Defines a test that runs once with each value of --io-backend, which it gets as `backend`. */
+/* Starts Skerry with four threads and these flags, gives it and a client to `body`, and stops it.
+ */
+void instance_run(const char *backend, const char *flags,
+                  void (*body)(struct instance *server, struct client *client));
+
+/* Both define a test that runs once with each value of --io-backend. The first one's body gets that
+ * as `backend`; the second one's gets `server` and `client` from instance_run. */
 #define TEST_EACH_BACKEND(suite, name)               \
     static void suite##_##name(const char *backend); \
     Test(suite, name##_on_io_uring)                  \
@@ -66,3 +72,12 @@ void skip_without_io_uring(void);
         suite##_##name("epoll");                     \
     }                                                \
     static void suite##_##name(const char *backend)
+
+#define TEST_WITH_SERVER(suite, name, flags)                                           \
+    static void suite##_##name##_body(struct instance *server, struct client *client); \
+    TEST_EACH_BACKEND(suite, name)                                                     \
+    {                                                                                  \
+        instance_run(backend, flags, suite##_##name##_body);                           \
+    }                                                                                  \
+    static void suite##_##name##_body(__attribute__((unused)) struct instance *server, \
+                                      __attribute__((unused)) struct client *client)

@@ -2,11 +2,13 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <glob.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "skerry/base/vector.h"
@@ -125,4 +127,44 @@ int process_stop(struct process *process, int signal_number)
 const char *process_output(struct process *process)
 {
     return file_read(process->output_path, &process->output);
+}
+
+/* Adds up a field over the status files that match /proc/ID/`pattern`. */
+static int64_t sum_status(const struct process *process, const char *pattern, const char *field)
+{
+    struct buffer path = {0}, label = {0}, status = {0};
+    buffer_printf(&path, "/proc/%d/%s", process->id, pattern);
+    buffer_printf(&label, "\n%s:", field);
+    glob_t files;
+    REQUIRE(glob(buffer_text(&path), 0, NULL, &files) == 0, "There is no %s", path.data);
+    int64_t sum = 0;
+    for (size_t i = 0; i < files.gl_pathc; i++) {
+        const char *found = strstr(file_read(files.gl_pathv[i], &status), buffer_text(&label));
+        REQUIRE(found, "%s has no %s", files.gl_pathv[i], field);
+        sum += strtoll(found + label.size, NULL, 10);
+    }
+    globfree(&files);
+    buffer_free(&path);
+    buffer_free(&label);
+    buffer_free(&status);
+    return sum;
+}
+
+int64_t process_status_number(const struct process *process, const char *field)
+{
+    return sum_status(process, "status", field);
+}
+
+int64_t process_sleep_count(const struct process *process)
+{
+    return sum_status(process, "task/*/status", "voluntary_ctxt_switches");
+}
+
+int64_t process_cpu_us(const struct process *process)
+{
+    clockid_t clock;
+    struct timespec used;
+    REQUIRE(clock_getcpuclockid(process->id, &clock) == 0 && clock_gettime(clock, &used) == 0,
+            "Cannot read the CPU time of process %d", process->id);
+    return used.tv_sec * 1000000 + used.tv_nsec / 1000;
 }

@@ -2,6 +2,7 @@
  * thread only. */
 #pragma once
 
+#include <stdint.h>
 #include <sys/types.h>
 
 #include "skerry/base/buffer.h"
@@ -38,3 +39,10 @@ int process_stop(struct process *process, int signal_number);
 
 /* Standard output and standard error so far. The text lasts until the next call. */
 const char *process_output(struct process *process);
+
+/* A number from the running process's /proc status, such as "VmRSS" in KB. */
+int64_t process_status_number(const struct process *process, const char *field);
+
+/* How many times its threads have gone to sleep, and how long they have run. */
+int64_t process_sleep_count(const struct process *process);
+int64_t process_cpu_us(const struct process *process);
