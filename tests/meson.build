@@ -71,6 +71,7 @@ foreach program : test_programs
       override_options: test_options,
     ),
     suite: program['suite'],
+    depends: server,
     is_parallel: false,
     timeout: 900,
   )
