@@ -38,6 +38,7 @@ static const struct command_family *const families[] = {
     &connection_family,
     &client_family,
     &time_family,
+    &command_family,
     NULL,
     /* clang-format on */
 };

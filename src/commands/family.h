@@ -37,3 +37,4 @@ extern const struct command_family sort_family;
 extern const struct command_family connection_family;
 extern const struct command_family client_family;
 extern const struct command_family time_family;
+extern const struct command_family command_family;

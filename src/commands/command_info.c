@@ -1,0 +1,202 @@
+/* What COMMAND INFO says about a row: its flags, ACL categories and keys. */
+#include "command_shapes.h"
+
+struct bit_name {
+    uint32_t bit;
+    const char *name;
+};
+
+/* `names` ends with an empty row. */
+static void reply_bit_names(struct reply *reply, uint32_t bits, const struct bit_name *names)
+{
+    size_t mark = reply_mark(reply), count = 0;
+    for (; names->name; names++) {
+        if (bits & names->bit) {
+            reply_status(reply, names->name);
+            count++;
+        }
+    }
+    reply_set_at(reply, mark, count);
+}
+
+/* ---- Categories ---- */
+
+/* Those that follow from flags, in the bits above `enum command_category`. */
+enum {
+    ACL_READ = 1 << 24,
+    ACL_WRITE = 1 << 25,
+    ACL_PUBSUB = 1 << 26,
+    ACL_ADMIN = 1 << 27,
+    ACL_FAST = 1 << 28,
+    ACL_SLOW = 1 << 29,
+    ACL_BLOCKING = 1 << 30,
+};
+
+/* This and the other lists of names are in Redis's order. */
+static const struct bit_name category_names[] = {
+    {ACL_KEYSPACE, "@keyspace"},
+    {ACL_READ, "@read"},
+    {ACL_WRITE, "@write"},
+    {ACL_SET, "@set"},
+    {ACL_SORTEDSET, "@sortedset"},
+    {ACL_LIST, "@list"},
+    {ACL_HASH, "@hash"},
+    {ACL_STRING, "@string"},
+    {ACL_BITMAP, "@bitmap"},
+    {ACL_HYPERLOGLOG, "@hyperloglog"},
+    {ACL_GEO, "@geo"},
+    {ACL_STREAM, "@stream"},
+    {ACL_PUBSUB, "@pubsub"},
+    {ACL_ADMIN, "@admin"},
+    {ACL_FAST, "@fast"},
+    {ACL_SLOW, "@slow"},
+    {ACL_BLOCKING, "@blocking"},
+    {ACL_DANGEROUS, "@dangerous"},
+    {ACL_CONNECTION, "@connection"},
+    {ACL_TRANSACTION, "@transaction"},
+    {ACL_SCRIPTING, "@scripting"},
+    {0},
+};
+
+static uint32_t categories_of(const struct command_entry *command)
+{
+    uint32_t flags = command->row.flags;
+    return command->family->categories | command->row.categories | (flags & READS ? ACL_READ : 0) |
+           (flags & WRITES ? ACL_WRITE : 0) | (flags & PUBSUB ? ACL_PUBSUB : 0) |
+           (flags & ADMIN ? ACL_ADMIN | ACL_DANGEROUS : 0) | (flags & FAST ? ACL_FAST : ACL_SLOW) |
+           (flags & BLOCKS ? ACL_BLOCKING : 0);
+}
+
+bool command_is_in_category(const struct command_entry *command, struct bytes category)
+{
+    for (const struct bit_name *known = category_names; known->name; known++)
+        if (bytes_is(category, known->name + 1))
+            return categories_of(command) & known->bit;
+    return false;
+}
+
+/* ---- Keys ---- */
+
+void command_reply_key_use(struct reply *reply, uint32_t use)
+{
+    static const struct bit_name names[] = {
+        {KEY_RO, "RO"},         {KEY_RW, "RW"},         {KEY_OW, "OW"},
+        {KEY_RM, "RM"},         {KEY_ACCESS, "access"}, {KEY_UPDATE, "update"},
+        {KEY_INSERT, "insert"}, {KEY_DELETE, "delete"}, {0},
+    };
+    reply_bit_names(reply, use, names);
+}
+
+/* Begins one step of a key specification. The pairs of its `spec` follow. */
+static void reply_search_step(struct reply *reply, const char *step, const char *type,
+                              size_t pair_count)
+{
+    reply_bulk_text(reply, step);
+    reply_map(reply, 2);
+    reply_text_field(reply, "type", type);
+    reply_bulk_text(reply, "spec");
+    reply_map(reply, pair_count);
+}
+
+static void begin_key_spec(struct reply *reply, uint32_t use)
+{
+    reply_map(reply, 3);
+    reply_bulk_text(reply, "flags");
+    command_reply_key_use(reply, use);
+}
+
+static void reply_key_spec(struct reply *reply, const struct key_spec *spec)
+{
+    begin_key_spec(reply, spec->use);
+    reply_search_step(reply, "begin_search", "index", 1);
+    reply_integer_field(reply, "index", spec->first);
+    if (spec->step == 0) {
+        reply_search_step(reply, "find_keys", "keynum", 3);
+        reply_integer_field(reply, "keynumidx", 0);
+        reply_integer_field(reply, "firstkey", 1);
+        reply_integer_field(reply, "keystep", 1);
+    } else {
+        reply_search_step(reply, "find_keys", "range", 3);
+        reply_integer_field(reply, "lastkey",
+                            spec->last < 0 ? spec->last : spec->last - spec->first);
+        reply_integer_field(reply, "keystep", spec->step);
+        reply_integer_field(reply, "limit", 0);
+    }
+}
+
+static void reply_key_specs(struct reply *reply, const struct command *row)
+{
+    size_t count = command_key_spec_count(row);
+    reply_set(reply, count + (row->find_keys != NULL));
+    for (size_t i = 0; i < count; i++)
+        reply_key_spec(reply, &row->keys[i]);
+    if (row->find_keys) {
+        /* "unknown" sends a client to COMMAND GETKEYS. The use is the widest that it may be. */
+        begin_key_spec(reply, KEY_ACCESS | (row->flags & WRITES ? KEY_RW | KEY_UPDATE : KEY_RO));
+        reply_search_step(reply, "begin_search", "unknown", 0);
+        reply_search_step(reply, "find_keys", "unknown", 0);
+    }
+}
+
+/* Puts the keys that one range can describe in `range`, and returns whether that is all of them. */
+static bool find_key_range(const struct command *row, struct key_spec *range)
+{
+    *range = (struct key_spec){0};
+    for (size_t i = 0; i < command_key_spec_count(row); i++) {
+        const struct key_spec *spec = &row->keys[i];
+        if (i == 0 && spec->step != 0)
+            *range = *spec;
+        else if (range->step == 1 && spec->step == 1 && spec->first == range->last + 1)
+            range->last = spec->last;
+        else
+            return false;
+    }
+    return !row->find_keys;
+}
+
+/* ---- The whole row ---- */
+
+enum { MOVABLE_KEYS = 1 << 30 }; /* above `enum command_flag` */
+
+static const struct bit_name flag_names[] = {
+    {WRITES, "write"},
+    {READS, "readonly"},
+    {GROWS, "denyoom"},
+    {ADMIN, "admin"},
+    {PUBSUB, "pubsub"},
+    {NO_SCRIPT, "noscript"},
+    {BLOCKS, "blocking"},
+    {WHILE_LOADING, "loading"},
+    {WHILE_STALE, "stale"},
+    {SKIP_MONITOR, "skip_monitor"},
+    {SKIP_SLOWLOG, "skip_slowlog"},
+    {FAST, "fast"},
+    {BEFORE_AUTH, "no_auth"},
+    {NO_MULTI, "no_multi"},
+    {MOVABLE_KEYS, "movablekeys"},
+    {WHILE_BUSY, "allow_busy"},
+    {0},
+};
+
+void command_reply_info(struct reply *reply, const struct command_entry *command)
+{
+    const struct command *row = &command->row;
+    INVARIANT(row->flags < MOVABLE_KEYS && row->categories < ACL_READ);
+    struct key_spec range;
+    bool has_fixed_keys = find_key_range(row, &range);
+
+    reply_array(reply, 10);
+    reply_bulk(reply, command->name);
+    reply_integer(reply, row->arity);
+    reply_bit_names(reply, row->flags | (has_fixed_keys ? 0 : MOVABLE_KEYS), flag_names);
+    reply_integer(reply, range.first);
+    reply_integer(reply, range.last);
+    reply_integer(reply, range.step);
+    reply_bit_names(reply, categories_of(command), category_names);
+    reply_set(reply, 0); /* tips, which are for cluster proxies */
+    reply_key_specs(reply, row);
+
+    (command->child_count > 0 ? reply_array : reply_set)(reply, command->child_count);
+    for (size_t i = 0; i < command->child_count; i++)
+        command_reply_info(reply, &command->children[i]);
+}
