@@ -43,7 +43,8 @@ static struct buffer draft_of(const struct key *key)
 static void store_draft(struct call *call, struct key *key, const struct buffer *draft,
                         const char *event)
 {
-    memcpy(key_edit_string(key, draft->size), draft->data, draft->size);
+    struct bytes sketch = buffer_bytes(draft);
+    memcpy(key_edit_string(key, sketch.size), sketch.data, sketch.size);
     call_changed(call, key, EVENT_STRING, event);
 }
 

@@ -225,21 +225,20 @@ bool hyperloglog_make_dense(struct buffer *sketch)
 enum hyperloglog_outcome hyperloglog_add(struct buffer *sketch, struct observation observation,
                                          size_t sparse_max_bytes)
 {
-    if (!hyperloglog_is_dense(buffer_bytes(sketch))) {
-        enum sparse_outcome outcome =
-            sparse_raise(sketch, &SPARSE_START, observation, sparse_max_bytes);
-        if (outcome == SPARSE_UNCHANGED)
-            return HYPERLOGLOG_UNCHANGED;
-        if (outcome == SPARSE_CORRUPT ||
-            (outcome == SPARSE_FULL && !hyperloglog_make_dense(sketch)))
-            return HYPERLOGLOG_CORRUPT;
-        if (outcome == SPARSE_CHANGED) {
-            mark_stale(sketch->data);
-            return HYPERLOGLOG_CHANGED;
-        }
+    enum sparse_outcome outcome = SPARSE_FULL;
+    if (!hyperloglog_is_dense(buffer_bytes(sketch)))
+        outcome = sparse_raise(sketch, &SPARSE_START, observation, sparse_max_bytes);
+    if (outcome == SPARSE_UNCHANGED)
+        return HYPERLOGLOG_UNCHANGED;
+    if (outcome == SPARSE_CHANGED) {
+        mark_stale(sketch->data);
+        return HYPERLOGLOG_CHANGED;
     }
+    if (outcome == SPARSE_CORRUPT || !hyperloglog_make_dense(sketch))
+        return HYPERLOGLOG_CORRUPT;
     if (hyperloglog_dense_has(buffer_bytes(sketch), observation))
         return HYPERLOGLOG_UNCHANGED;
+    INVARIANT(sketch->data);
     hyperloglog_dense_add(sketch->data, observation);
     return HYPERLOGLOG_CHANGED;
 }
