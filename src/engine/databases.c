@@ -11,29 +11,52 @@ size_t call_count_keys(struct call *call)
     return count;
 }
 
+/* Opening a key may free its entry, so the name is first copied to `name`. */
+static struct key open_entry(struct call *call, struct database *database,
+                             const struct entry *entry, struct buffer *name)
+{
+    name->size = 0;
+    buffer_append(name, entry_key(entry));
+    struct key key;
+    door_open(call, database, buffer_bytes(name), keyhash(buffer_bytes(name)), &key);
+    return key;
+}
+
 struct visit {
     call_key_visitor *visit;
     void *context;
     int64_t now_ms;
     size_t seen;
+    VECTOR(const struct entry *) expired; /* a scan removes these once it has left the table */
 };
 
-static void visit_if_alive(void *context, void *entry)
+static void visit_or_collect(void *context, void *entry)
 {
     struct visit *visit = context;
     visit->seen++;
     if (entry_deadline_ms(entry) >= visit->now_ms)
         visit->visit(visit->context, entry);
+    else
+        *VECTOR_PUSH(&visit->expired) = entry;
+}
+
+static void expire_collected(struct call *call, struct database *database, struct visit *visit)
+{
+    struct buffer name = {0};
+    for (size_t i = 0; i < visit->expired.count; i++)
+        open_entry(call, database, visit->expired.items[i], &name);
+    buffer_free(&name);
+    VECTOR_FREE(&visit->expired);
 }
 
 void call_visit_keys(struct call *call, call_key_visitor *visitor, void *context)
 {
-    struct visit visit = {visitor, context, call->now_ms, 0};
     SHARDS_FOR_EACH (shard, run_scope(call)) {
         const struct table *keys = &run_database(call, shard, call->database)->keys;
         struct table_iterator iterator = {0};
         for (void *entry; (entry = table_next(keys, &iterator));)
-            visit_if_alive(&visit, entry);
+            if (entry_deadline_ms(entry) >= call->now_ms)
+                visitor(context, entry);
     }
 }
 
@@ -46,10 +69,11 @@ uint64_t call_scan_keys(struct call *call, uint64_t cursor, size_t wanted,
     struct visit visit = {visitor, context, call->now_ms, 0};
     uint32_t place = (uint32_t)cursor;
     for (uint64_t shard = cursor >> 32; shard < call->engine->shard_count; shard++) {
-        const struct table *keys = &run_database(call, (unsigned)shard, call->database)->keys;
-        if (keys->count > 0 && visit.seen >= wanted)
+        struct database *database = run_database(call, (unsigned)shard, call->database);
+        if (database->keys.count > 0 && visit.seen >= wanted)
             return shard << 32;
-        place = table_scan(keys, place, wanted - visit.seen, visit_if_alive, &visit);
+        place = table_scan(&database->keys, place, wanted - visit.seen, visit_or_collect, &visit);
+        expire_collected(call, database, &visit);
         if (place != 0)
             return shard << 32 | place;
     }
@@ -67,10 +91,7 @@ const struct entry *call_random_key(struct call *call)
             index -= database->keys.count;
             database = run_database(call, shard, call->database);
         }
-        /* Opening it may free the entry, so the name is copied. */
-        name.size = 0;
-        buffer_append(&name, entry_key(table_random(&database->keys)));
-        door_open(call, database, buffer_bytes(&name), keyhash(buffer_bytes(&name)), &key);
+        key = open_entry(call, database, table_random(&database->keys), &name);
     }
     buffer_free(&name);
     return key.entry;
