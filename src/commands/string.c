@@ -95,7 +95,7 @@ static void mget(struct call *call)
 static void getdel(struct call *call)
 {
     struct key key;
-    if (!call_open_for_write(call, call->args[1], TYPE_STRING, &key))
+    if (!call_open_for_exchange(call, call->args[1], TYPE_STRING, &key))
         return;
     call_reply_string(call, &key);
     if (key_exists(&key)) {
@@ -109,7 +109,7 @@ static void getex(struct call *call)
     struct options options;
     struct key key;
     if (!parse_options(call, 2, GETEX_OPTIONS, &options) ||
-        !call_open_for_write(call, call->args[1], TYPE_STRING, &key))
+        !call_open_for_exchange(call, call->args[1], TYPE_STRING, &key))
         return;
     int64_t deadline_ms = NO_DEADLINE;
     if (key_exists(&key) && options.given == SETS_DEADLINE &&
@@ -147,8 +147,9 @@ static void set_with_options(struct call *call, struct bytes value, const struct
         !deadline_parse(call, options->time, options->form, DEADLINE_POSITIVE, &deadline_ms))
         return;
     struct key key;
-    if (!call_open_for_write(call, call->args[1], given & RETURNS_OLD ? TYPE_STRING : TYPE_ANY,
-                             &key))
+    if (!(given & RETURNS_OLD))
+        call_open_for_write(call, call->args[1], TYPE_ANY, &key);
+    else if (!call_open_for_exchange(call, call->args[1], TYPE_STRING, &key))
         return;
 
     bool is_skipped = given & (key_exists(&key) ? IF_MISSING : IF_PRESENT);

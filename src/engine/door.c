@@ -167,6 +167,14 @@ bool call_open_for_write(struct call *call, struct bytes name, enum value_type t
     return use_as(call, key, type);
 }
 
+bool call_open_for_exchange(struct call *call, struct bytes name, enum value_type type,
+                            struct key *key)
+{
+    bool has_type = call_open_for_write(call, name, type, key);
+    count_read(call, key);
+    return has_type;
+}
+
 void call_peek(struct call *call, struct bytes name, struct key *key)
 {
     door_open_named(call, name, key);

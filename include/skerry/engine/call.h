@@ -40,6 +40,10 @@ bool call_open_for_read(struct call *call, struct bytes name, enum value_type ty
 bool call_open_for_write(struct call *call, struct bytes name, enum value_type type,
                          struct key *key);
 
+/* Opens for writing, and also counts as a read: a hit, or a miss with its event (GETDEL). */
+bool call_open_for_exchange(struct call *call, struct bytes name, enum value_type type,
+                            struct key *key);
+
 /* Opens a key of any type for reading without counting as a use of it (TYPE, TTL, OBJECT). */
 void call_peek(struct call *call, struct bytes name, struct key *key);
 
@@ -95,7 +99,8 @@ size_t call_count_keys(struct call *call);
 /* Visits every key that has not expired. The visitor must not open keys. */
 void call_visit_keys(struct call *call, call_key_visitor *visit, void *context);
 
-/* The same for about `wanted` keys from `cursor` on. Returns the next cursor, or 0 at the end. */
+/* The same for about `wanted` keys from `cursor` on, and removes the expired ones among them.
+ * Returns the next cursor, or 0 at the end. */
 uint64_t call_scan_keys(struct call *call, uint64_t cursor, size_t wanted, call_key_visitor *visit,
                         void *context);
 
