@@ -183,7 +183,8 @@ static const struct command commands[] = {
      .syntax = "key [<GET encoding offset | SET encoding offset value | "
                "INCRBY encoding offset increment | OVERFLOW <WRAP | SAT | FAIL>> ...]",
      .summary = "Reads, writes and adds to integers of any width within a string.",
-     .difference = "A #offset so large that it overflows is refused instead of wrapping around."},
+     .difference = "A #offset so large that it overflows is refused instead of wrapping around. "
+                   "A string that grows for a write that then fails counts as changed."},
     {"bitfield_ro", bitfield, -2, READS | FAST, {KEY_AT(1, KEY_RO | KEY_ACCESS)},
      .since = "6.0.0", .syntax = "key [GET encoding offset [GET encoding offset ...]]",
      .summary = "Reads integers of any width within a string."},

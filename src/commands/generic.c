@@ -46,6 +46,23 @@ static void type(struct call *call)
     reply_status(call->reply, key_exists(&key) ? value_classes[key_type(&key)]->name : "none");
 }
 
+/* A key that RENAME or COPY replaces counts as a new one, so the old one goes first. */
+static void vacate(struct key *target)
+{
+    if (key_exists(target))
+        key_remove(target);
+}
+
+static void transfer(struct call *call, struct key *source, const char *source_event,
+                     struct key *target, const char *target_event)
+{
+    vacate(target);
+    key_move(target, source);
+    call_changed(call, target, EVENT_GENERIC, NULL); /* its "new" event precedes the other two */
+    call_changed(call, source, EVENT_GENERIC, source_event);
+    call_changed(call, target, EVENT_GENERIC, target_event);
+}
+
 static void rename_key(struct call *call, bool may_replace)
 {
     struct key source, target;
@@ -56,11 +73,8 @@ static void rename_key(struct call *call, bool may_replace)
     }
     call_open_for_write(call, call->args[2], TYPE_ANY, &target);
     bool moves = !key_exists(&target) || (may_replace && target.entry != source.entry);
-    if (moves) {
-        key_move(&target, &source);
-        call_changed(call, &source, EVENT_GENERIC, "rename_from");
-        call_changed(call, &target, EVENT_GENERIC, "rename_to");
-    }
+    if (moves)
+        transfer(call, &source, "rename_from", &target, "rename_to");
     if (may_replace)
         reply_ok(call->reply);
     else
@@ -109,11 +123,8 @@ static void move(struct call *call)
     call_open_for_write(call, call->args[1], TYPE_ANY, &source);
     open_destination(call, destination, &target);
     bool moves = key_exists(&source) && !key_exists(&target);
-    if (moves) {
-        key_move(&target, &source);
-        call_changed(call, &source, EVENT_GENERIC, "move_from");
-        call_changed(call, &target, EVENT_GENERIC, "move_to");
-    }
+    if (moves)
+        transfer(call, &source, "move_from", &target, "move_to");
     reply_integer(call->reply, moves);
 }
 
@@ -140,6 +151,7 @@ static void copy(struct call *call)
     open_destination(call, destination, &target);
     bool copies = key_exists(&source) && (may_replace || !key_exists(&target));
     if (copies) {
+        vacate(&target);
         key_copy(&target, &source);
         call_changed(call, &target, EVENT_GENERIC, "copy_to");
     }
