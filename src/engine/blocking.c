@@ -265,9 +265,20 @@ void blocking_time_out(struct worker *worker, int64_t now_ms)
 
 /* ---- For the session's worker ---- */
 
+static void write_answer(struct session *session)
+{
+    struct reply *answer = &session->waiter->answer;
+    reply_append_range(&session->output, answer, 0, reply_mark(answer));
+    reply_free(answer);
+    session_notice(session);
+}
+
 void blocking_note_answer(struct session *session)
 {
     session->waiter->is_answered = true;
+    /* It must not fall behind later pushes, so it waits only for the share that it belongs to. */
+    if (!session->is_in_flight || session->waiter->is_cancelled)
+        write_answer(session);
 }
 
 bool blocking_resume(struct session *session)
@@ -278,11 +289,9 @@ bool blocking_resume(struct session *session)
         return false;
     }
     stop_timeout(session->worker, waiter);
-    reply_append_range(&session->output, &waiter->answer, 0, reply_mark(&waiter->answer));
-    session_notice(session);
+    write_answer(session);
 
     session->waiter = NULL;
-    reply_free(&waiter->answer);
     buffer_free(&waiter->request);
     memory_free(waiter, sizeof *waiter + waiter->wait_capacity * sizeof(struct wait));
     return true;
