@@ -76,3 +76,5 @@ foreach program : test_programs
     timeout: 900,
   )
 endforeach
+
+subdir('simulator')

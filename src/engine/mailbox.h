@@ -12,7 +12,9 @@
 
 #include "batch.h"
 
-enum { MAILBOX_SLOTS = 1024 };
+#ifndef MAILBOX_SLOTS
+#define MAILBOX_SLOTS 1024
+#endif
 
 enum outcome {
     OUTCOME_RUNNING,

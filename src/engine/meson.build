@@ -1,4 +1,4 @@
-sources += files(
+engine_sources = files(
   'admit.c',
   'arguments.c',
   'batch.c',
@@ -21,3 +21,4 @@ sources += files(
   'transaction.c',
   'worker.c',
 )
+sources += engine_sources

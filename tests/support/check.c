@@ -30,18 +30,27 @@ static const char *quote_from(struct buffer *out, struct bytes text, size_t star
     return buffer_text(out);
 }
 
-void check_bytes(const char *file, int line, struct bytes actual, struct bytes expected)
+void check_describe_bytes(struct bytes actual, struct bytes expected, struct buffer *out)
 {
-    if (bytes_equal(actual, expected))
-        return;
     size_t same = 0;
     while (same < MIN(actual.size, expected.size) && actual.data[same] == expected.data[same])
         same++;
     size_t start = same - MIN(same, SHOWN_BYTES / 2);
     struct buffer wanted = {0}, got = {0};
-    check_fail(file, line, "Byte %zu differs\nexpected %s (%zu bytes)\nbut got  %s (%zu bytes)",
-               same, quote_from(&wanted, expected, start), expected.size,
-               quote_from(&got, actual, start), actual.size);
+    buffer_printf(out, "Byte %zu differs\nexpected %s (%zu bytes)\nbut got  %s (%zu bytes)", same,
+                  quote_from(&wanted, expected, start), expected.size,
+                  quote_from(&got, actual, start), actual.size);
+    buffer_free(&wanted);
+    buffer_free(&got);
+}
+
+void check_bytes(const char *file, int line, struct bytes actual, struct bytes expected)
+{
+    if (bytes_equal(actual, expected))
+        return;
+    struct buffer mismatch = {0};
+    check_describe_bytes(actual, expected, &mismatch);
+    check_fail(file, line, "%s", buffer_text(&mismatch));
 }
 
 struct wait wait_begin(void)

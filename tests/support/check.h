@@ -25,6 +25,9 @@ enum { PATIENCE_MS = 30 * 1000 };
 _Noreturn void check_fail(const char *file, int line, const char *format, ...) PRINTF_LIKE(3);
 void check_bytes(const char *file, int line, struct bytes actual, struct bytes expected);
 
+/* Appends where they first differ, and what each has there. */
+void check_describe_bytes(struct bytes actual, struct bytes expected, struct buffer *out);
+
 /* Fails the test and lets it go on. */
 void check_report(const char *file, int line, const char *message);
 

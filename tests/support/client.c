@@ -64,6 +64,14 @@ struct client *client_connect_unix(const char *path)
     return connect_to((struct sockaddr *)&address, sizeof address);
 }
 
+struct client *client_of_replies(struct bytes replies)
+{
+    struct client *client = memory_alloc(sizeof *client);
+    *client = (struct client){.socket = -1};
+    buffer_append(&client->input, replies);
+    return client;
+}
+
 void client_close(struct client *client)
 {
     if (!client)

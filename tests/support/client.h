@@ -19,6 +19,9 @@ struct client;
 struct client *client_connect_tcp(const char *address, int port);
 struct client *client_connect_unix(const char *path);
 
+/* A client with no socket, which reads these replies and then finds the connection closed. */
+struct client *client_of_replies(struct bytes replies);
+
 /* `client` may be NULL. */
 void client_close(struct client *client);
 

@@ -1,0 +1,95 @@
+/* Goes in front of each of the engine's sources in the simulator's build of them. It lets another
+ * worker run before and after every atomic operation, and makes a weak compare-and-swap sometimes
+ * fail for no reason. All workers share one thread, so the operations themselves can be plain. */
+#pragma once
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+#include "schedule.h"
+/* Statistics order nothing, so they keep the real operations. */
+#include "skerry/base/counter.h"
+
+#define PLAIN_TYPE(object) __typeof__((void)0, *(object))
+
+/* Gives the old value, which `statement` knows as `old_value`. */
+#define INTERLEAVED(object, statement)          \
+    ({                                          \
+        __typeof__(object) target = (object);   \
+        schedule_yield();                       \
+        PLAIN_TYPE(target) old_value = *target; \
+        statement;                              \
+        schedule_yield();                       \
+        old_value;                              \
+    })
+
+#define INTERLEAVED_UPDATE(object, operator, value)    \
+    ({                                                 \
+        PLAIN_TYPE(object) operand = (value);          \
+        INTERLEAVED(object, *target operator operand); \
+    })
+
+#define INTERLEAVED_SWAP(object, expected, desired, may_succeed)                                 \
+    ({                                                                                           \
+        PLAIN_TYPE(object) wanted = *(expected), operand = (desired);                            \
+        bool is_swapped = (may_succeed);                                                         \
+        PLAIN_TYPE(object)                                                                       \
+        found = INTERLEAVED(object, if ((is_swapped &= old_value == wanted)) *target = operand); \
+        if (!is_swapped)                                                                         \
+            *(expected) = found;                                                                 \
+        is_swapped;                                                                              \
+    })
+
+#undef atomic_load
+#undef atomic_load_explicit
+#undef atomic_store
+#undef atomic_store_explicit
+#undef atomic_exchange
+#undef atomic_exchange_explicit
+#undef atomic_fetch_add
+#undef atomic_fetch_add_explicit
+#undef atomic_fetch_sub
+#undef atomic_fetch_sub_explicit
+#undef atomic_fetch_or
+#undef atomic_fetch_or_explicit
+#undef atomic_fetch_and
+#undef atomic_fetch_and_explicit
+#undef atomic_compare_exchange_weak
+#undef atomic_compare_exchange_weak_explicit
+#undef atomic_compare_exchange_strong
+#undef atomic_compare_exchange_strong_explicit
+
+#define atomic_load(object) INTERLEAVED(object, (void)0)
+#define atomic_store(object, value) ((void)INTERLEAVED_UPDATE(object, =, value))
+#define atomic_exchange(object, value) INTERLEAVED_UPDATE(object, =, value)
+#define atomic_fetch_add(object, value) INTERLEAVED_UPDATE(object, +=, value)
+#define atomic_fetch_sub(object, value) INTERLEAVED_UPDATE(object, -=, value)
+#define atomic_fetch_or(object, value) INTERLEAVED_UPDATE(object, |=, value)
+#define atomic_fetch_and(object, value) INTERLEAVED_UPDATE(object, &=, value)
+#define atomic_compare_exchange_weak(object, expected, desired) \
+    INTERLEAVED_SWAP(object, expected, desired, !schedule_fails_spuriously())
+#define atomic_compare_exchange_strong(object, expected, desired) \
+    INTERLEAVED_SWAP(object, expected, desired, true)
+
+#define atomic_load_explicit(object, order) atomic_load(object)
+#define atomic_store_explicit(object, value, order) atomic_store(object, value)
+#define atomic_exchange_explicit(object, value, order) atomic_exchange(object, value)
+#define atomic_fetch_add_explicit(object, value, order) atomic_fetch_add(object, value)
+#define atomic_fetch_sub_explicit(object, value, order) atomic_fetch_sub(object, value)
+#define atomic_fetch_or_explicit(object, value, order) atomic_fetch_or(object, value)
+#define atomic_fetch_and_explicit(object, value, order) atomic_fetch_and(object, value)
+#define atomic_compare_exchange_weak_explicit(object, expected, desired, success, failure) \
+    atomic_compare_exchange_weak(object, expected, desired)
+#define atomic_compare_exchange_strong_explicit(object, expected, desired, success, failure) \
+    atomic_compare_exchange_strong(object, expected, desired)
+
+/* Waiting for a lock would stop the one thread, and the lock's holder with it. */
+static inline int interleaved_lock(pthread_mutex_t *lock)
+{
+    do
+        schedule_yield();
+    while (pthread_mutex_trylock(lock) != 0);
+    return 0;
+}
+
+#define pthread_mutex_lock interleaved_lock

@@ -1,0 +1,10 @@
+#pragma once
+
+#include <stdbool.h>
+
+/* Plays the scenario until every worker has stopped. */
+void schedule_play(void);
+
+/* For interleave.h. Outside a worker's fiber they do nothing. */
+void schedule_yield(void);
+bool schedule_fails_spuriously(void);

@@ -1,0 +1,53 @@
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "simulator.h"
+#include "skerry/base/number.h"
+
+static uint64_t number_from_environment(const char *name, uint64_t otherwise)
+{
+    const char *text = getenv(name);
+    if (!text)
+        return otherwise;
+    int64_t number;
+    REQUIRE(number_parse_integer(bytes_of(text), &number) && number > 0,
+            "%s must be a positive number", name);
+    return (uint64_t)number;
+}
+
+/* Returns false if it ran fewer seeds than usual, which need not meet every hard case. */
+static bool run_seeds(const struct scenario *scenario, uint64_t usual_count)
+{
+    uint64_t chosen = number_from_environment("SKERRY_SIMULATOR_SEED", 0);
+    uint64_t count = number_from_environment("SKERRY_SIMULATOR_SEEDS", chosen ? 1 : usual_count);
+    for (uint64_t i = 0; i < count; i++)
+        simulation_run(scenario, MAX(chosen, 1) + i, chosen && count == 1);
+    cr_log_info("%" PRIu64 " requests, %" PRIu64 " tickets, %" PRIu64 " full rings, %" PRIu64
+                " pushes, %" PRIu64 " timeouts, %" PRIu64 " withdrawals, %" PRIu64 " expiries",
+                coverage.requests, coverage.tickets, coverage.full_rings, coverage.pushes,
+                coverage.timeouts, coverage.withdrawals, coverage.expiries);
+    return count >= usual_count;
+}
+
+Test(simulator, any_commands_behave_as_on_one_shard)
+{
+    if (run_seeds(&mixed_scenario, 400))
+        cr_assert(coverage.full_rings && coverage.pushes && coverage.timeouts &&
+                  coverage.withdrawals && coverage.expiries);
+}
+
+Test(simulator, transfers_keep_the_total)
+{
+    run_seeds(&transfer_scenario, 50);
+}
+
+Test(simulator, watch_loops_lose_no_increment)
+{
+    run_seeds(&increment_scenario, 50);
+}
+
+Test(simulator, each_element_is_delivered_once)
+{
+    if (run_seeds(&queue_scenario, 100))
+        cr_assert(coverage.timeouts && coverage.withdrawals);
+}
