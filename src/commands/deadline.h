@@ -42,7 +42,7 @@ MUST_CHECK bool deadline_parse(struct call *call, struct bytes text, enum deadli
 /* Whether giving something this deadline removes it at once. */
 static inline bool deadline_has_passed(const struct call *call, int64_t deadline_ms)
 {
-    return deadline_ms <= call->now_ms;
+    return deadline_ms <= call->expired_before_ms;
 }
 
 enum deadline_condition {

@@ -1,5 +1,7 @@
 #include "admit.h"
 
+#include "transaction_internal.h"
+
 /* How much of a client's text an error repeats. */
 enum { QUOTED_MAX = 128 };
 
@@ -26,8 +28,23 @@ static bool may_debug(const struct session *session)
                               (enum access)session->worker->engine->settings->debug_access);
 }
 
-bool admit_slowly(struct session *session, const struct command_entry *command,
-                  const struct bytes *args, size_t arg_count, struct reply *reply)
+static enum verdict pass_gates(struct session *session, const struct command *row,
+                               struct reply *reply)
+{
+    if (session->is_replaying)
+        return ADMITTED;
+    const struct transaction *transaction = session->transaction;
+    struct flag_summary flags = {row->flags, row->flags};
+    if (transaction && (row->flags & RUNS_QUEUE)) {
+        flags.any |= transaction->flags.any;
+        flags.all &= transaction->flags.all;
+    }
+    bool is_only_queued = transaction && !(row->flags & NOT_QUEUED);
+    return gates_judge(session->worker->engine, flags, !is_only_queued, reply);
+}
+
+enum verdict admit_slowly(struct session *session, const struct command_entry *command,
+                          const struct bytes *args, size_t arg_count, struct reply *reply)
 {
     if (!command)
         refuse_unknown(session->worker->engine, args, arg_count, reply);
@@ -46,6 +63,6 @@ bool admit_slowly(struct session *session, const struct command_entry *command,
                      "/ RESET are allowed in this context",
                      command->name.data);
     else
-        return true;
-    return false;
+        return pass_gates(session, &command->row, reply);
+    return REFUSED;
 }

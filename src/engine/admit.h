@@ -13,16 +13,31 @@ static inline const struct command_entry *admit_find(const struct engine *engine
     return command;
 }
 
-/* Returns false, with an error in `reply`, if the session may not send this. `command` may be
- * NULL. */
-bool admit_slowly(struct session *session, const struct command_entry *command,
-                  const struct bytes *args, size_t arg_count, struct reply *reply);
+enum verdict {
+    ADMITTED,
+    REFUSED,   /* with an error in the reply */
+    POSTPONED, /* a gate makes it wait */
+};
 
-static inline bool admit(struct session *session, const struct command_entry *command,
-                         const struct bytes *args, size_t arg_count, struct reply *reply)
+/* The flags of one command, or of all that a transaction will run. */
+struct flag_summary {
+    uint32_t any, all;
+};
+
+enum verdict gates_judge(struct engine *engine, struct flag_summary flags, bool may_postpone,
+                         struct reply *reply);
+void gate_reply_error(struct engine *engine, enum gate gate, struct reply *reply);
+
+/* Decides whether the session may send this now. `command` may be NULL. */
+enum verdict admit_slowly(struct session *session, const struct command_entry *command,
+                          const struct bytes *args, size_t arg_count, struct reply *reply);
+
+static inline enum verdict admit(struct engine *engine, struct session *session,
+                                 const struct command_entry *command, const struct bytes *args,
+                                 size_t arg_count, struct reply *reply)
 {
     if (LIKELY(command && command_accepts(&command->row, arg_count) && !session->subscriber &&
-               !(command->row.flags & (NO_MULTI | DEBUGS))))
-        return true;
+               !(command->row.flags & (NO_MULTI | DEBUGS)) && !atomic_load(&engine->closed_gates)))
+        return ADMITTED;
     return admit_slowly(session, command, args, arg_count, reply);
 }

@@ -33,7 +33,7 @@ static void reset_part(struct part *part, size_t kept_bytes)
     if (part->effect_bytes.capacity > kept_bytes)
         buffer_free(&part->effect_bytes);
     part->effect_bytes.size = 0;
-    part->collected = 0;
+    part->gathered_effects = part->gathered_bytes = part->collected = 0;
 }
 
 static void reset_plan(struct batch *batch, size_t kept_bytes)
@@ -41,13 +41,16 @@ static void reset_plan(struct batch *batch, size_t kept_bytes)
     for (size_t i = 0; i < batch->inputs.count; i++)
         blob_release(batch->inputs.items[i]);
     RESET_VECTOR(&batch->inputs, kept_bytes);
+    RESET_VECTOR(&batch->jobs, kept_bytes);
+    RESET_VECTOR(&batch->journal_events, kept_bytes);
     RESET_VECTOR(&batch->shares, kept_bytes);
     RESET_VECTOR(&batch->steps, kept_bytes);
     RESET_VECTOR(&batch->args, kept_bytes);
     RESET_VECTOR(&batch->keys, kept_bytes);
     RESET_VECTOR(&batch->deliveries, kept_bytes);
     batch->shards = batch->joint_shards = 0;
-    batch->has_chore = batch->was_observed = false;
+    batch->journal_offset = batch->lead_step_count = 0;
+    batch->has_chore = batch->was_observed = batch->is_unsecured = false;
 }
 
 void batch_reset(struct batch *batch)

@@ -26,7 +26,7 @@ struct planned_key {
 /* One run of a handler. */
 struct step {
     const struct command_entry *command; /* NULL if the planner wrote the reply itself */
-    struct session *session;             /* NULL for a chore */
+    struct session *session;             /* NULL for a chore or a job */
     struct bytes request;                /* the bytes it was read from; empty for a piece */
     uint32_t first_arg, arg_count;
     uint32_t first_key, key_count;
@@ -36,7 +36,9 @@ struct step {
     uint32_t database;
     uint16_t piece_count; /* how many pieces its command has */
     uint8_t part;         /* where its outputs go */
+    uint8_t job;          /* for the step that runs one of the batch's jobs */
     bool is_piece : 1;
+    bool is_replayed : 1;
     bool is_in_transaction : 1;
     bool resp3 : 1;
 };
@@ -46,6 +48,7 @@ struct delivery {
     struct session *session;
     struct blob *push; /* without its type byte and last line end; NULL: its waiter is answered */
     uint32_t step;
+    uint64_t journal_offset; /* its batch's, filled in by the outlet */
 };
 
 typedef VECTOR(struct delivery) delivery_list;
@@ -66,7 +69,16 @@ struct part {
     VECTOR(struct effect) effects;
     struct buffer effect_bytes;
 
-    size_t collected; /* how many of `steps` */
+    size_t gathered_effects, gathered_bytes; /* by the journal */
+    size_t collected;                        /* how many of `steps` */
+};
+
+enum journal_event_kind { JOURNAL_ATTACH, JOURNAL_CUT, JOURNAL_DETACH };
+
+struct journal_event {
+    struct journal_reader *reader;
+    enum journal_event_kind kind;
+    uint32_t step;
 };
 
 struct share {
@@ -79,11 +91,20 @@ struct batch {
     struct worker *worker;
     uint64_t ticket;
     int64_t now_ms;
-    shard_set shards;       /* those with a part in it */
-    shard_set joint_shards; /* those that must meet to run theirs */
+    shard_set shards;         /* those with a part in it */
+    shard_set joint_shards;   /* those that must meet to run theirs */
+    uint32_t lead_step_count; /* its chore and jobs, which come before the shares */
     bool has_chore;
     bool was_observed; /* the order had observers when its meeting began */
 
+    /* Set by the outlet. */
+    uint64_t journal_offset; /* where its effects end; 0 if it has none */
+    uint64_t needed_offset;  /* what must be secured before it returns */
+    bool is_unsecured;       /* it returns without that, because the journal has failed */
+    struct link held_link;
+
+    VECTOR(struct job *) jobs;
+    VECTOR(struct journal_event) journal_events;
     VECTOR(struct share) shares;
     VECTOR(struct step) steps;
     argument_list args;

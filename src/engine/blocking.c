@@ -1,5 +1,7 @@
 #include "blocking.h"
 
+#include "skerry/engine/job.h"
+
 /* A waiter's place in one key's queue. */
 struct wait {
     struct link link;
@@ -17,12 +19,15 @@ struct waiter {
     shard_set shards;
     enum value_type type;
     bool wake_on_removal;
+    struct condition *condition; /* what it waits for, if that is not keys */
+    uint64_t note;
     int64_t due_ms;
 
     /* The shards' holder's, until it is answered. */
     struct buffer request;
     struct reply answer;
     bool has_blocked_again;
+    bool is_last_run;
 
     /* The session's worker's. */
     size_t heap_index;
@@ -32,6 +37,15 @@ struct waiter {
 
     size_t wait_count, wait_capacity;
     struct wait waits[];
+};
+
+struct condition {
+    struct engine *engine;
+    struct job job;
+    /* A waiter counts itself and then signals, so it cannot miss a change. */
+    _Atomic size_t waiter_count;
+    _Atomic bool is_job_posted;
+    struct chain waits; /* for the holder of all shards */
 };
 
 static struct wait *wait_of(struct link *link)
@@ -62,36 +76,74 @@ static shard_set planned_shards(const struct run *run)
     return shards;
 }
 
-bool call_block(struct call *call, const struct block *block)
+static struct waiter *create_waiter(struct call *call, const struct bytes *args, int64_t timeout_ms,
+                                    size_t wait_capacity)
 {
-    struct run *run = call->run;
-    if (run->serving) {
-        run->serving->has_blocked_again = true;
-        return true;
-    }
-    if (!run->may_block)
-        return false;
-
-    struct waiter *waiter = memory_alloc(sizeof *waiter + block->key_count * sizeof(struct wait));
-    bool is_timed = block->timeout_ms > 0 && block->timeout_ms < TABLE_NEVER - call->now_ms;
+    struct waiter *waiter = memory_alloc(sizeof *waiter + wait_capacity * sizeof(struct wait));
+    bool is_timed = timeout_ms > 0 && timeout_ms < TABLE_NEVER - call->now_ms;
     *waiter = (struct waiter){
         .session = call->session,
         .command = call->command,
         .database = call->database,
-        .shards = planned_shards(run),
-        .type = block->type,
-        .wake_on_removal = block->wake_on_removal,
         /* The clock was cut to a millisecond, and a timeout must never be short. */
-        .due_ms = is_timed ? call->now_ms + block->timeout_ms + 1 : TABLE_NEVER,
+        .due_ms = is_timed ? call->now_ms + timeout_ms + 1 : TABLE_NEVER,
         .answer.resp3 = call->reply->resp3,
         .heap_index = NOT_TIMED,
-        .wait_capacity = block->key_count,
+        .wait_capacity = wait_capacity,
     };
-    request_encode(&waiter->request, block->args ? block->args : call->args, call->arg_count);
+    request_encode(&waiter->request, args, call->arg_count);
+    call->session->waiter = call->session->waiting_on = waiter;
+    run_tally(call->run, TALLY_BLOCKED, 1);
+    return waiter;
+}
+
+static bool block_again(struct waiter *waiter)
+{
+    waiter->has_blocked_again = !waiter->is_last_run;
+    return waiter->has_blocked_again;
+}
+
+bool call_block(struct call *call, const struct block *block)
+{
+    struct run *run = call->run;
+    if (run->serving)
+        return block_again(run->serving);
+    if (!run->may_block)
+        return false;
+
+    struct waiter *waiter = create_waiter(call, block->args ? block->args : call->args,
+                                          block->timeout_ms, block->key_count);
+    waiter->shards = planned_shards(run);
+    waiter->type = block->type;
+    waiter->wake_on_removal = block->wake_on_removal;
     for (size_t i = 0; i < block->key_count; i++)
         enqueue(call, waiter, block->keys[i]);
-    call->session->waiter = call->session->waiting_on = waiter;
     return true;
+}
+
+bool call_await(struct call *call, struct condition *condition, int64_t timeout_ms, uint64_t note)
+{
+    if (call->run->serving)
+        return block_again(call->run->serving);
+    if (!call->run->may_block)
+        return false;
+
+    struct waiter *waiter = create_waiter(call, call->args, timeout_ms, 1);
+    waiter->shards = run_scope(call);
+    waiter->condition = condition;
+    waiter->note = note;
+    waiter->waits[0] = (struct wait){.waiter = waiter};
+    chain_append(&condition->waits, &waiter->waits[0].link);
+    condition->waiter_count++;
+    condition_signal(condition);
+    return true;
+}
+
+bool call_is_resumed(const struct call *call, uint64_t *note)
+{
+    if (call->run->serving)
+        *note = call->run->serving->note;
+    return call->run->serving != NULL;
 }
 
 /* Takes the waiter out of its queues, and sends what it has been answered. */
@@ -103,7 +155,12 @@ static void dismiss(struct run *run, struct waiter *waiter)
         wait->interest->removal_wait_count -= waiter->wake_on_removal;
         interest_release(wait->interest);
     }
+    if (waiter->condition) {
+        chain_remove(&waiter->condition->waits, &waiter->waits[0].link);
+        waiter->condition->waiter_count--;
+    }
     waiter->session->waiting_on = NULL;
+    run_tally(run, TALLY_UNBLOCKED, 1);
     run_deliver(run, waiter->session, NULL);
 }
 
@@ -124,6 +181,7 @@ static void run_again(const struct call *feeder, struct waiter *waiter)
     call.command = waiter->command;
     call.database = waiter->database;
     call.session = waiter->session;
+    call.expired_before_ms = call.now_ms;
 
     waiter->has_blocked_again = false;
     run->serving = waiter;
@@ -162,12 +220,43 @@ void blocking_serve_ready(const struct call *feeder)
     run->ready.count = 0;
 }
 
-void blocking_count(const struct interest *interest, struct engine_statistics *statistics)
+static void serve_condition(struct call *call, struct job *job)
 {
-    statistics->blocking_keys += !chain_is_empty(&interest->waits);
-    statistics->blocking_keys_on_removal += interest->removal_wait_count > 0;
-    CHAIN_FOR_EACH (link, &interest->waits)
-        statistics->blocked_clients += wait_of(link) == &wait_of(link)->waiter->waits[0];
+    struct condition *condition = CONTAINER_OF(job, struct condition, job);
+    condition->is_job_posted = false;
+    CHAIN_FOR_EACH (link, &condition->waits)
+        run_again(call, wait_of(link)->waiter);
+}
+
+struct condition *condition_create(struct engine *engine)
+{
+    struct condition *condition = memory_alloc_zeroed(sizeof *condition);
+    condition->engine = engine;
+    condition->job = (struct job){serve_condition, JOB_ALL_SHARDS};
+    return condition;
+}
+
+void condition_destroy(struct condition *condition)
+{
+    INVARIANT(chain_is_empty(&condition->waits));
+    memory_free(condition, sizeof *condition);
+}
+
+void condition_signal(struct condition *condition)
+{
+    if (condition->waiter_count > 0 && !atomic_exchange(&condition->is_job_posted, true))
+        job_post(condition->engine, &condition->job);
+}
+
+static void end_as_timed_out(struct call *call, struct waiter *waiter)
+{
+    if (waiter->condition) {
+        waiter->is_last_run = true;
+        run_again(call, waiter);
+    } else {
+        reply_null_array(&waiter->answer);
+        dismiss(call->run, waiter);
+    }
 }
 
 bool engine_unblock(struct call *call, uint64_t session_id, const char *error)
@@ -182,14 +271,15 @@ bool engine_unblock(struct call *call, uint64_t session_id, const char *error)
             waiter = session->waiting_on;
     }
     pthread_mutex_unlock(&engine->registry_lock);
-    if (!waiter)
+    if (!waiter || !(waiter->command->row.flags & BLOCKS))
         return false;
 
-    if (error)
+    if (error) {
         reply_error(&waiter->answer, error);
-    else
-        reply_null_array(&waiter->answer);
-    dismiss(call->run, waiter);
+        dismiss(call->run, waiter);
+    } else {
+        end_as_timed_out(call, waiter);
+    }
     return true;
 }
 
@@ -202,8 +292,7 @@ static void withdraw(struct call *call)
 static void answer_timeout(struct call *call)
 {
     if (call->session->waiting_on)
-        reply_null_array(&call->session->waiting_on->answer);
-    withdraw(call);
+        end_as_timed_out(call, call->session->waiting_on);
 }
 
 /* ---- The worker's heap of timeouts ---- */
@@ -295,6 +384,11 @@ bool blocking_resume(struct session *session)
     buffer_free(&waiter->request);
     memory_free(waiter, sizeof *waiter + waiter->wait_capacity * sizeof(struct wait));
     return true;
+}
+
+bool blocking_may_last(const struct session *session)
+{
+    return session->waiter->command->row.flags & BLOCKS;
 }
 
 bool blocking_needs_cancelling(const struct session *session)

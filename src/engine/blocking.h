@@ -12,8 +12,6 @@
 /* Gives the waiters of each key in `run->ready` their turn, and of any key that they feed. */
 void blocking_serve_ready(const struct call *feeder);
 
-void blocking_count(const struct interest *interest, struct engine_statistics *statistics);
-
 /* ---- For the session's worker ---- */
 
 void blocking_note_answer(struct session *session);
@@ -21,6 +19,9 @@ void blocking_note_answer(struct session *session);
 /* For a session that has a waiter and no share in flight. Returns true once the answer is in its
  * output; otherwise sees to it that the timeout is running. */
 bool blocking_resume(struct session *session);
+
+/* False for a command that only waits for the server, such as SAVE. */
+bool blocking_may_last(const struct session *session);
 
 bool blocking_needs_cancelling(const struct session *session);
 void blocking_plan_cancel(struct session *session, struct batch *batch);

@@ -1,7 +1,9 @@
-/* A shard's background work: expiry and freeing. Its own worker plans one slice at a time as an
- * ordinary step, so an expiry has its place in the one order like any other write. */
+/* A shard's background work: expiry, freeing and the snapshot walk. Its own worker plans one slice
+ * at a time as an ordinary step, so an expiry has its place in the one order like any other write.
+ */
 
 #include "run.h"
+#include "skerry/store/walk.h"
 
 /* In entries looked at, or allocations freed: about a fifth of a millisecond. */
 enum { SLICE_BUDGET = 2048 };
@@ -37,7 +39,10 @@ static void expire_some(struct call *call, struct shard *shard)
 
 static void do_chores(struct call *call)
 {
-    struct shard *shard = &call->engine->stations[call->run->step->part].shard;
+    struct station *station = &call->engine->stations[call->run->step->part];
+    struct shard *shard = &station->shard;
+    if (walk_is_running(shard))
+        snapshot_advance(station, call->now_ms);
     if (call->engine->expires_in_background)
         expire_some(call, shard);
     run_tally(call->run, TALLY_LAZILY_FREED, shard_free_garbage(shard, SLICE_BUDGET));
@@ -59,6 +64,8 @@ void chores_schedule(struct engine *engine, unsigned index)
         due_ms = 0;
     else if (engine->expires_in_background)
         due_ms = shard_next_sweep_ms(&station->shard);
+    if (walk_is_running(&station->shard))
+        due_ms = MIN(due_ms, station->walk_due_ms);
 
     int64_t old_due_ms = atomic_load_explicit(&station->chore_due_ms, memory_order_relaxed);
     if (LIKELY(due_ms == old_due_ms))

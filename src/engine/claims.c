@@ -40,9 +40,10 @@ void claims_remove(struct claims *claims, struct claim *claim)
 
 static bool touches_a_claim(struct claims *claims, const struct batch *batch)
 {
-    /* A chore may expire any key of its shard. */
-    if (batch->has_chore && atomic_load(&claims->by_shard[batch->steps.items[0].part]))
-        return true;
+    /* A chore or a job may open any key of its shard. */
+    for (size_t i = 0; i < batch->lead_step_count; i++)
+        if (atomic_load(&claims->by_shard[batch->steps.items[i].part]))
+            return true;
     for (size_t i = 0; i < batch->keys.count; i++)
         if (atomic_load(&claims->by_key[cell_of(&batch->keys.items[i])]))
             return true;

@@ -1,7 +1,7 @@
 /* Puts a finished batch's replies, which each part wrote on its own, back in each session's order.
  */
 
-#include "internal.h"
+#include "admit.h"
 
 struct span {
     const struct reply *reply;
@@ -72,6 +72,43 @@ static void collect_steps(struct batch *batch, uint32_t from, uint32_t to, struc
     }
 }
 
+/* Whether a command among these steps changed something. A read that expired a key did not. */
+static bool has_effects(const struct batch *batch, uint32_t from, uint32_t to)
+{
+    for (uint32_t index = from; index < to; index++) {
+        const struct step *step = &batch->steps.items[index];
+        const struct part *part = &batch->parts[step->part];
+        size_t low = 0, high = part->effects.count;
+        while (low < high) {
+            size_t middle = low + (high - low) / 2;
+            if (part->effects.items[middle].step < index)
+                low = middle + 1;
+            else
+                high = middle;
+        }
+        if (low < part->effects.count && part->effects.items[low].step == index &&
+            !(step->command->row.flags & READS))
+            return true;
+    }
+    return false;
+}
+
+/* A write that the journal could not secure must not be acknowledged. */
+static NO_INLINE void collect_unsecured(struct batch *batch, uint32_t from, uint32_t to,
+                                        struct reply *output)
+{
+    for (uint32_t end; from < to; from = end) {
+        for (end = from + 1; end < to && batch->steps.items[end].unit != end;)
+            end++;
+        size_t mark = reply_mark(output);
+        collect_steps(batch, from, end, output);
+        if (reply_mark(output) > mark && has_effects(batch, from, end)) {
+            reply_rewind(output, mark);
+            gate_reply_error(batch->worker->engine, GATE_JOURNAL_FAILED, output);
+        }
+    }
+}
+
 /* Where the next delivery falls among a share's steps: after the whole unit that caused it. */
 static uint32_t next_pause(const struct batch *batch, const struct share *share, size_t delivered)
 {
@@ -95,21 +132,25 @@ static size_t deliver_before(const struct batch *batch, uint32_t step, size_t de
 
 void batch_collect(struct batch *batch)
 {
-    size_t delivered = 0;
-    if (batch->has_chore) {
-        take_replies(&batch->parts[batch->steps.items[0].part], 1);
-        delivered = deliver_before(batch, 1, delivered);
-    }
+    for (uint32_t step = 0; step < batch->lead_step_count; step++)
+        take_replies(&batch->parts[batch->steps.items[step].part], 1);
+    size_t delivered = deliver_before(batch, batch->lead_step_count, 0);
     for (size_t i = 0; i < batch->shares.count; i++) {
         const struct share *share = &batch->shares.items[i];
         struct session *session = share->session;
         for (uint32_t step = share->first_step, pause; step < share->end_step; step = pause) {
             pause = next_pause(batch, share, delivered);
-            collect_steps(batch, step, pause, &session->output);
+            if (UNLIKELY(batch->is_unsecured))
+                collect_unsecured(batch, step, pause, &session->output);
+            else
+                collect_steps(batch, step, pause, &session->output);
             session->pushes_use_resp3 =
                 pause < share->end_step ? batch->steps.items[pause].resp3 : session->resp3;
             delivered = deliver_before(batch, pause, delivered);
         }
+        if (batch->journal_offset > session->journal_offset &&
+            has_effects(batch, share->first_step, share->end_step))
+            session->journal_offset = batch->journal_offset;
         session->is_in_flight = false;
         session_notice(session);
         session_review(session);

@@ -55,7 +55,7 @@ void call_visit_keys(struct call *call, call_key_visitor *visitor, void *context
         const struct table *keys = &run_database(call, shard, call->database)->keys;
         struct table_iterator iterator = {0};
         for (void *entry; (entry = table_next(keys, &iterator));)
-            if (entry_deadline_ms(entry) >= call->now_ms)
+            if (entry_deadline_ms(entry) >= call->expired_before_ms)
                 visitor(context, entry);
     }
 }
@@ -66,7 +66,7 @@ uint64_t call_scan_keys(struct call *call, uint64_t cursor, size_t wanted,
                         call_key_visitor *visitor, void *context)
 {
     INVARIANT(run_scope(call) == call->engine->all_shards);
-    struct visit visit = {visitor, context, call->now_ms, 0};
+    struct visit visit = {visitor, context, call->expired_before_ms, 0};
     uint32_t place = (uint32_t)cursor;
     for (uint64_t shard = cursor >> 32; shard < call->engine->shard_count; shard++) {
         struct database *database = run_database(call, (unsigned)shard, call->database);
@@ -107,7 +107,7 @@ static void signal_replaced_keys(struct call *call, struct database *database,
         database_open(database, interest_name(interest), interest->hash, &leaving);
         if (incoming)
             database_open(incoming, interest_name(interest), interest->hash, &coming);
-        if (leaving.entry || (coming.entry && key_deadline_ms(&coming) >= call->now_ms))
+        if (leaving.entry || (coming.entry && key_deadline_ms(&coming) >= call->expired_before_ms))
             door_signal(call->run, interest, false);
     }
 }

@@ -2,6 +2,7 @@
 
 #include "pubsub_internal.h"
 #include "run.h"
+#include "skerry/store/walk.h"
 #include "transaction_internal.h"
 
 void door_signal(struct run *run, struct interest *interest, bool quietly)
@@ -64,7 +65,7 @@ static void journal_expired_field(void *context, struct bytes field)
 
 NO_INLINE void door_expire(struct call *call, struct key *key, size_t *budget)
 {
-    if (key_deadline_ms(key) < call->now_ms) {
+    if (key_deadline_ms(key) < call->expired_before_ms) {
         const struct bytes effect[] = {BYTES("DEL"), key->name};
         run_add_effect(call->run, database_number(key->database), effect, COUNT_OF(effect));
         run_tally(call->run, TALLY_EXPIRED_KEYS, 1);
@@ -73,7 +74,7 @@ NO_INLINE void door_expire(struct call *call, struct key *key, size_t *budget)
         return;
     }
     struct field_expiry expiry = {call->run, key, 0};
-    value_classes[key_type(key)]->expire_fields(key_value(key), call->now_ms, budget,
+    value_classes[key_type(key)]->expire_fields(key_value(key), call->expired_before_ms, budget,
                                                 journal_expired_field, &expiry);
     run_tally(call->run, TALLY_EXPIRED_FIELDS, expiry.count);
     if (expiry.count > 0)
@@ -95,7 +96,7 @@ static ALWAYS_INLINE void open_in(struct call *call, struct database *database, 
                                   uint64_t hash, struct key *key)
 {
     database_open(database, name, hash, key);
-    if (key->entry && UNLIKELY(has_expired_part(key->entry, call->now_ms))) {
+    if (key->entry && UNLIKELY(has_expired_part(key->entry, call->expired_before_ms))) {
         size_t budget = SIZE_MAX;
         door_expire(call, key, &budget);
     }
@@ -164,6 +165,7 @@ bool call_open_for_write(struct call *call, struct bytes name, enum value_type t
                          struct key *key)
 {
     open_named(call, name, key);
+    walk_before_change(key);
     return use_as(call, key, type);
 }
 

@@ -16,12 +16,14 @@ struct engine *engine_create(const struct settings *settings, const struct comma
     engine->workers = memory_alloc_lines(count * sizeof(struct worker));
     engine->pubsub = pubsub_create();
     engine->expires_in_background = true;
+    engine->journal.database = -1;
     pthread_mutex_init(&engine->registry_lock, NULL);
 
     for (unsigned i = 0; i < count; i++) {
         engine->all_shards |= shard_bit(i);
         shard_init(&engine->stations[i].shard, (unsigned)settings->databases);
         atomic_init(&engine->stations[i].chore_due_ms, TABLE_NEVER);
+        engine->stations[i].engine = engine;
         engine->workers[i].engine = engine;
         engine->workers[i].index = i;
     }
@@ -46,6 +48,7 @@ void engine_destroy(struct engine *engine)
         destroy_worker(&engine->workers[i]);
         shard_destroy(&engine->stations[i].shard);
     }
+    buffer_free(&engine->journal.gathered);
     pubsub_destroy(engine->pubsub);
     pthread_mutex_destroy(&engine->registry_lock);
     memory_free_lines(engine->stations, engine->shard_count * sizeof(struct station));

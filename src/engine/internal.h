@@ -4,10 +4,13 @@
 #include <pthread.h>
 
 #include "claims.h"
+#include "journal_internal.h"
 #include "mailbox.h"
 #include "skerry/base/counter.h"
 #include "skerry/engine/call.h"
 #include "skerry/engine/engine.h"
+#include "skerry/engine/gates.h"
+#include "skerry/engine/snapshot.h"
 #include "skerry/store/shard.h"
 
 /* A shard and its place in the mailbox. */
@@ -16,7 +19,13 @@ struct station {
     /* When the shard's own worker should plan a chore for it. Written by the holder, who wakes that
      * worker after moving it earlier. */
     _Alignas(CACHE_LINE) _Atomic int64_t chore_due_ms;
-    _Alignas(CACHE_LINE) struct shard shard; /* the holder's */
+
+    /* The holder's. */
+    _Alignas(CACHE_LINE) struct shard shard;
+    struct engine *engine;
+    struct snapshot_chunk chunk;
+    bool has_written_chunk; /* in this slice of the walk */
+    int64_t walk_due_ms;
 };
 
 enum tally {
@@ -28,6 +37,8 @@ enum tally {
     TALLY_EXPIRED_KEYS,
     TALLY_EXPIRED_FIELDS,
     TALLY_LAZILY_FREED,
+    TALLY_BLOCKED,
+    TALLY_UNBLOCKED,
     TALLY_COUNT,
 };
 
@@ -36,7 +47,7 @@ struct worker {
      * worker does the reverse. All of it is sequentially consistent, so no wake-up is lost. */
     _Alignas(CACHE_LINE) struct letter *_Atomic inbox; /* newest first */
     struct shared_set shards_to_run; /* left by a holder that stopped before this worker's batch */
-    _Atomic bool has_room_offer;
+    _Atomic bool has_retry_offer;    /* the ring has room, or a gate has opened */
     _Atomic bool is_sleeping;
 
     /* Fixed. */
@@ -46,7 +57,9 @@ struct worker {
     /* Written only by this worker. */
     _Alignas(CACHE_LINE) counter tallies[TALLY_COUNT]; /* of what this thread ran, on any shard */
     struct chain ready_sessions;
+    struct chain postponed_sessions; /* stopped by a gate */
     struct chain noticed_sessions;
+    struct chain jobs;
     VECTOR(struct batch *) spare_batches;
     struct batch *unpublished; /* planned while the ring was full */
     unsigned batches_in_flight;
@@ -55,6 +68,7 @@ struct worker {
     key_position_list key_positions;  /* scratch for the planner */
     VECTOR(uint32_t) joint_steps;     /* scratch for a meeting */
     bool has_chore_in_flight;
+    bool owes_outlet_run;
     bool is_stopping;
 };
 
@@ -71,17 +85,26 @@ struct engine {
     /* Written while holding every shard, so the holder of any shard may read them. */
     struct pubsub *pubsub;
     size_t observer_count; /* while there are any, batches return through the outlet */
-    bool is_journaling;
+    size_t journal_reader_count;
+    struct snapshot_sink *snapshot_sink;
     bool expires_in_background;
     uint64_t tallies_at_reset[TALLY_COUNT];
 
-    /* Every open session. The lock guards the chain and the counter, never keyspace data. */
+    /* Any thread's. */
+    _Atomic uint32_t closed_gates;
+    _Atomic bool is_snapshot_cancelled;
+    _Atomic unsigned walking_shards; /* the last to finish has seen the others' chunks written */
+
+    /* The lock guards the fields of this group and the sessions' labels, never keyspace data. */
     _Alignas(CACHE_LINE) pthread_mutex_t registry_lock;
     struct chain registry;
     uint64_t last_session_id;
+    char gate_errors[GATE_COUNT][GATE_ERROR_MAX];
 
     struct claims claims;
     struct reader outlet;
+    struct chain held_batches; /* the outlet's holder's */
+    struct journal journal;
     struct mailbox mailbox;
 };
 
@@ -102,7 +125,7 @@ static inline unsigned engine_shard_of(const struct engine *engine, struct bytes
 /* ---- worker.c: for any thread. Each wakes the worker if it sleeps. ---- */
 
 void worker_wake(struct worker *worker);
-void worker_offer_room(struct worker *worker);
+void worker_offer_retry(struct worker *worker);
 void worker_leave_shard(struct worker *worker, unsigned shard);
 
 /* ---- plan.c ---- */
@@ -122,7 +145,7 @@ void lending_run(struct worker *worker, shard_set shards);
 /* ---- outlet.c ---- */
 
 /* Sends a batch whose parts have all run on its way back. The caller still holds a shard of it. */
-void outlet_accept(struct engine *engine, struct batch *batch);
+void outlet_accept(struct worker *worker, struct batch *batch);
 
 /* Moves the outlet past finished batches, unless somebody else is doing so. */
 void outlet_run(struct engine *engine);
@@ -132,13 +155,23 @@ void outlet_run(struct engine *engine);
 /* Decides what the session does next. Call it whenever something that it may wait for happens. */
 void session_review(struct session *session);
 
+/* Keeps its next command waiting until a gate opens, and then has the worker's sessions try again.
+ */
+void session_postpone(struct session *session);
+void sessions_retry(struct worker *worker);
+
 void session_notice(struct session *session);
 void session_deliver(const struct delivery *delivery);
 
 /* Plans the cancelling or cleaning up that the session needs in place of commands, if any. */
 bool session_plan_housekeeping(struct session *session, struct batch *batch);
 
-/* ---- chores.c ---- */
+/* ---- job.c, snapshot.c and chores.c ---- */
+
+void jobs_plan(struct worker *worker, struct batch *batch);
+
+/* One slice of a running walk. */
+void snapshot_advance(struct station *station, int64_t now_ms);
 
 void chores_plan(struct worker *worker, struct batch *batch);
 

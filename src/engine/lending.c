@@ -5,10 +5,10 @@
 #include "internal.h"
 #include "run.h"
 
-static void finish_parts(struct engine *engine, struct batch *batch, unsigned count)
+static void finish_parts(struct worker *worker, struct batch *batch, unsigned count)
 {
     if (atomic_fetch_sub_explicit(&batch->unfinished_parts, count, memory_order_acq_rel) == count)
-        outlet_accept(engine, batch);
+        outlet_accept(worker, batch);
 }
 
 static void run_alone(struct worker *worker, struct batch *batch, unsigned shard)
@@ -16,7 +16,7 @@ static void run_alone(struct worker *worker, struct batch *batch, unsigned shard
     const struct part *part = &batch->parts[shard];
     run_steps(worker, batch, shard_bit(shard), part->steps.items, part->steps.count);
     chores_schedule(worker->engine, shard);
-    finish_parts(worker->engine, batch, 1);
+    finish_parts(worker, batch, 1);
 }
 
 /* Runs the parts of all the joint shards, interleaved in the batch's order. */
@@ -34,7 +34,7 @@ static void run_meeting(struct worker *worker, struct batch *batch)
     run_steps(worker, batch, shards, worker->joint_steps.items, worker->joint_steps.count);
     SHARDS_FOR_EACH (shard, shards)
         chores_schedule(engine, shard);
-    finish_parts(engine, batch, shards_count(shards));
+    finish_parts(worker, batch, shards_count(shards));
 }
 
 /* Parks the shard at a batch's meeting. The last to arrive runs it, puts the others back, and
@@ -95,5 +95,10 @@ void lending_run(struct worker *worker, shard_set shards)
         unsigned shard = shards_first(onward ? onward : shards);
         shards &= ~shard_bit(shard);
         run_shard(worker, shard, end_ticket, &shards);
+    }
+    /* Only now, because the journal may make a system call, and no shard should wait for that. */
+    if (worker->owes_outlet_run) {
+        worker->owes_outlet_run = false;
+        outlet_run(worker->engine);
     }
 }

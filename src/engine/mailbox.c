@@ -8,7 +8,7 @@ static void store_cursor(struct engine *engine, struct reader *reader, uint64_t 
     bool has_moved = atomic_exchange(&reader->state, cursor * 2 + held) / 2 != cursor;
     if (has_moved)
         SHARDS_FOR_EACH (index, shared_set_take(&engine->mailbox.waiting_workers))
-            worker_offer_room(&engine->workers[index]);
+            worker_offer_retry(&engine->workers[index]);
 }
 
 void reader_put_back(struct engine *engine, struct reader *reader, uint64_t cursor)

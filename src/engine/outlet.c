@@ -1,7 +1,8 @@
 /* The way back for finished batches. Shards run at their own pace, so batches finish out of order.
  * Usually nobody can tell, and each goes straight back to its worker. While the order has observers
  * (subscribers, the journal), they all leave through the outlet instead: one more reader of the
- * mailbox, lent like a shard, which sends them on in ticket order. */
+ * mailbox, lent like a shard, which sends them on in ticket order. It also feeds their effects to
+ * the journal, and holds each batch until those are secured. */
 
 #include "internal.h"
 
@@ -21,9 +22,10 @@ static void open_parcel(struct letter *letter, struct worker *worker)
     memory_free(parcel, sizeof *parcel);
 }
 
-static void address(struct batch *batch, const struct delivery *delivery, struct parcel **parcels)
+static void address(struct batch *batch, struct delivery *delivery, struct parcel **parcels)
 {
     struct worker *worker = delivery->session->worker;
+    delivery->journal_offset = batch->journal_offset;
     if (worker == batch->worker) {
         *VECTOR_PUSH(&batch->deliveries) = *delivery;
         return;
@@ -68,28 +70,57 @@ static enum outcome outcome_of(struct engine *engine, uint64_t ticket)
     return slot ? atomic_load(&slot->outcome) : OUTCOME_RUNNING;
 }
 
+static bool can_release(struct engine *engine, uint64_t needed_offset)
+{
+    return needed_offset <= atomic_load(&engine->journal.secured_offset) ||
+           gate_is_closed(engine, GATE_JOURNAL_FAILED);
+}
+
+/* Sends back the batches whose changes are secured. Returns the offset that the next one needs, or
+ * 0 if none is left. */
+static uint64_t release_held(struct engine *engine)
+{
+    CHAIN_FOR_EACH (link, &engine->held_batches) {
+        struct batch *batch = CONTAINER_OF(link, struct batch, held_link);
+        if (!can_release(engine, batch->needed_offset))
+            return batch->needed_offset;
+        batch->is_unsecured = batch->needed_offset > atomic_load(&engine->journal.secured_offset);
+        chain_remove(&engine->held_batches, link);
+        send_back(engine, batch);
+    }
+    return 0;
+}
+
 void outlet_run(struct engine *engine)
 {
     uint64_t ticket;
     while (reader_take(&engine->outlet, &ticket)) {
         for (enum outcome outcome; (outcome = outcome_of(engine, ticket)) != OUTCOME_RUNNING;
-             ticket++)
-            if (outcome == OUTCOME_FINISHED)
-                send_back(engine, mailbox_slot(&engine->mailbox, ticket)->batch);
+             ticket++) {
+            if (outcome == OUTCOME_FINISHED) {
+                struct batch *batch = mailbox_slot(&engine->mailbox, ticket)->batch;
+                journal_gather(&engine->journal, batch);
+                chain_append(&engine->held_batches, &batch->held_link);
+            }
+        }
+        journal_flush(&engine->journal);
+        uint64_t needed_offset = release_held(engine);
         reader_put_back(engine, &engine->outlet, ticket);
-        if (outcome_of(engine, ticket) == OUTCOME_RUNNING)
+        if (outcome_of(engine, ticket) == OUTCOME_RUNNING &&
+            (needed_offset == 0 || !can_release(engine, needed_offset)))
             return;
     }
 }
 
 /* Observers come and go only in a meeting of all shards. Every earlier batch has finished by then,
  * so the outlet never waits behind a batch that will not call it. */
-void outlet_accept(struct engine *engine, struct batch *batch)
+void outlet_accept(struct worker *worker, struct batch *batch)
 {
+    struct engine *engine = worker->engine;
     struct slot *slot = mailbox_slot(&engine->mailbox, batch->ticket);
     if (batch->was_observed || engine->observer_count > 0) {
         atomic_store(&slot->outcome, OUTCOME_FINISHED);
-        outlet_run(engine);
+        worker->owes_outlet_run = true;
     } else {
         atomic_store(&slot->outcome, OUTCOME_RETURNED);
         send_back(engine, batch);

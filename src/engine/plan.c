@@ -20,6 +20,7 @@ struct planner {
     struct engine *engine;
     struct batch *batch;
     struct session *session;
+    uint32_t first_step; /* of the session's share */
     size_t planned_bytes;
     bool ends_share;
 };
@@ -314,8 +315,9 @@ static NO_INLINE void plan_refusal(struct planner *planner, const struct command
 
 /* ---- Requests ---- */
 
-/* The request's arguments are the batch's from `first_arg` on. */
-static ALWAYS_INLINE void plan_request(struct planner *planner, struct bytes request,
+/* The request's arguments are the batch's from `first_arg` on. Returns false if the request has to
+ * wait for a later share. */
+static ALWAYS_INLINE bool plan_request(struct planner *planner, struct bytes request,
                                        size_t first_arg)
 {
     struct batch *batch = planner->batch;
@@ -325,10 +327,17 @@ static ALWAYS_INLINE void plan_request(struct planner *planner, struct bytes req
 
     const struct command_entry *command = admit_find(planner->engine, args, arg_count);
     size_t mark = reply_mark(local_reply(planner));
-    if (UNLIKELY(!admit(session, command, args, arg_count, local_reply(planner)))) {
-        plan_refusal(planner, command, mark);
-        return;
+    enum verdict verdict =
+        admit(planner->engine, session, command, args, arg_count, local_reply(planner));
+    if (UNLIKELY(verdict != ADMITTED)) {
+        if (verdict == REFUSED)
+            plan_refusal(planner, command, mark);
+        else
+            session_postpone(session);
+        return verdict == REFUSED;
     }
+    if (UNLIKELY(command->row.flags & AFTER_EARLIER) && batch->steps.count > planner->first_step)
+        return false;
     struct step step = {
         .command = command,
         .session = session,
@@ -336,6 +345,7 @@ static ALWAYS_INLINE void plan_request(struct planner *planner, struct bytes req
         .first_arg = (uint32_t)first_arg,
         .arg_count = (uint32_t)arg_count,
         .unit = (uint32_t)batch->steps.count,
+        .is_replayed = session->is_replaying,
         .database = atomic_load_explicit(&session->database, memory_order_relaxed),
         .resp3 = atomic_load_explicit(&session->resp3, memory_order_relaxed),
     };
@@ -343,6 +353,7 @@ static ALWAYS_INLINE void plan_request(struct planner *planner, struct bytes req
         plan_in_transaction(planner, &step);
     else
         route(planner, &step);
+    return true;
 }
 
 static void plan_protocol_error(struct planner *planner, const char *error)
@@ -353,21 +364,23 @@ static void plan_protocol_error(struct planner *planner, const char *error)
 }
 
 /* Rewrites an inline command as an array, so that every later stage sees one form. */
-static NO_INLINE void plan_inline_request(struct planner *planner, struct bytes line)
+static NO_INLINE bool plan_inline_request(struct planner *planner, struct bytes line)
 {
     struct batch *batch = planner->batch;
     struct buffer encoded = {0};
+    bool is_planned = true;
     if (request_from_inline(&encoded, line)) {
         struct blob *request = blob_copy_of(buffer_bytes(&encoded));
         *VECTOR_PUSH(&batch->inputs) = request;
         size_t first_arg = batch->args.count;
         request_read_own(blob_bytes(request), &batch->args);
         if (batch->args.count > first_arg)
-            plan_request(planner, blob_bytes(request), first_arg);
+            is_planned = plan_request(planner, blob_bytes(request), first_arg);
     } else {
         plan_protocol_error(planner, "unbalanced quotes in request");
     }
     buffer_free(&encoded);
+    return is_planned;
 }
 
 static void plan_input(struct planner *planner)
@@ -387,10 +400,12 @@ static void plan_input(struct planner *planner)
         enum request_status status =
             request_parse(&session->parser, rest, max_bulk_bytes, &batch->args, &size);
         if (LIKELY(status == REQUEST_COMPLETE)) {
-            if (LIKELY(batch->args.count > first_arg))
-                plan_request(planner, (struct bytes){rest.data, size}, first_arg);
+            if (LIKELY(batch->args.count > first_arg) &&
+                !plan_request(planner, (struct bytes){rest.data, size}, first_arg))
+                break;
         } else if (status == REQUEST_INLINE) {
-            plan_inline_request(planner, (struct bytes){rest.data, size});
+            if (!plan_inline_request(planner, (struct bytes){rest.data, size}))
+                break;
         } else if (status == REQUEST_MALFORMED) {
             plan_protocol_error(planner, session->parser.error);
         } else {
@@ -421,7 +436,7 @@ void plan_sessions(struct worker *worker, struct batch *batch)
     for (struct link *link; batch->args.count < BATCH_ARGS && planner.planned_bytes < BATCH_BYTES &&
                             (link = chain_shift(&worker->ready_sessions));) {
         struct session *session = CONTAINER_OF(link, struct session, ready_link);
-        uint32_t first_step = (uint32_t)batch->steps.count;
+        planner.first_step = (uint32_t)batch->steps.count;
         planner.session = session;
         session->is_ready = false;
         if (!session_plan_housekeeping(session, batch) && session->has_unread_input)
@@ -430,6 +445,6 @@ void plan_sessions(struct worker *worker, struct batch *batch)
         /* A share of no steps still comes back, which is when its session is looked at again. */
         session->is_in_flight = true;
         *VECTOR_PUSH(&batch->shares) =
-            (struct share){session, first_step, (uint32_t)batch->steps.count};
+            (struct share){session, planner.first_step, (uint32_t)batch->steps.count};
     }
 }

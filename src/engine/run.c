@@ -24,7 +24,7 @@ static void end_effect(struct run *run, unsigned database, size_t start)
 
 void run_add_effect(struct run *run, unsigned database, const struct bytes *args, size_t arg_count)
 {
-    if (!run->worker->engine->is_journaling)
+    if (!run->worker->engine->journal_reader_count)
         return;
     struct buffer *bytes = &run_part(run)->effect_bytes;
     size_t start = bytes->size;
@@ -34,7 +34,12 @@ void run_add_effect(struct run *run, unsigned database, const struct bytes *args
 
 bool call_is_journaled(const struct call *call)
 {
-    return call->engine->is_journaling;
+    return call->engine->journal_reader_count > 0;
+}
+
+bool call_is_nested(const struct call *call)
+{
+    return !call->run->may_block;
 }
 
 void call_journal(struct call *call, const struct bytes *args, size_t arg_count)
@@ -62,7 +67,7 @@ static ALWAYS_INLINE void run_handler(struct call *call, struct bytes request)
     run->has_changed = run->has_journaled = false;
     run->effect_database = call->database;
     call->command->row.handler(call);
-    if (run->has_changed && call->engine->is_journaling && !run->has_journaled)
+    if (run->has_changed && call->engine->journal_reader_count && !run->has_journaled)
         journal_as_sent(call, request);
 }
 
@@ -94,6 +99,7 @@ static ALWAYS_INLINE void run_step(struct call *call, const struct step *step)
     call->command = step->command;
     call->database = step->database;
     call->session = step->session;
+    call->expired_before_ms = step->is_replayed ? INT64_MIN : call->now_ms;
 
     run_handler(call, step->request);
     *VECTOR_PUSH(&part->reply_ends) = reply_mark(&part->reply);

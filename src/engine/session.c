@@ -114,13 +114,39 @@ static void make_ready(struct session *session)
     chain_append(&session->worker->ready_sessions, &session->ready_link);
 }
 
+void session_postpone(struct session *session)
+{
+    session->is_postponed = true;
+    chain_append(&session->worker->postponed_sessions, &session->postponed_link);
+}
+
+static void end_postponement(struct session *session)
+{
+    session->is_postponed = false;
+    chain_remove(&session->worker->postponed_sessions, &session->postponed_link);
+}
+
+void sessions_retry(struct worker *worker)
+{
+    CHAIN_FOR_EACH (link, &worker->postponed_sessions) {
+        struct session *session = CONTAINER_OF(link, struct session, postponed_link);
+        end_postponement(session);
+        session_review(session);
+    }
+}
+
 void session_review(struct session *session)
 {
     if (session->is_in_flight || session->is_ready || session->is_finished)
         return;
+    if (UNLIKELY(session->is_postponed)) {
+        if (!session->is_closing)
+            return;
+        end_postponement(session);
+    }
     if (UNLIKELY(session->waiter) && !blocking_resume(session)) {
         /* A client that has stopped sending may be gone, so no element is popped for it. */
-        session->is_closing |= session->has_input_ended;
+        session->is_closing |= session->has_input_ended && blocking_may_last(session);
         session->stalled_bytes = unplanned_input(session).size;
         if (blocking_needs_cancelling(session))
             make_ready(session);
@@ -165,6 +191,7 @@ void session_deliver(const struct delivery *delivery)
 {
     struct session *session = delivery->session;
     if (!delivery->push) {
+        session->journal_offset = MAX(session->journal_offset, delivery->journal_offset);
         blocking_note_answer(session);
         session_review(session);
         return;

@@ -1,4 +1,3 @@
-#include "blocking.h"
 #include "run.h"
 
 static uint64_t total_tally(const struct engine *engine, enum tally tally)
@@ -25,7 +24,8 @@ static void count_interests(const struct database *database, struct engine_stati
     struct table_iterator iterator = {0};
     for (struct interest *interest; (interest = table_next(&database->interests, &iterator));) {
         statistics->watched_keys += !chain_is_empty(&interest->watches);
-        blocking_count(interest, statistics);
+        statistics->blocking_keys += !chain_is_empty(&interest->waits);
+        statistics->blocking_keys_on_removal += interest->removal_wait_count > 0;
     }
 }
 
@@ -41,6 +41,8 @@ struct engine_statistics engine_read_statistics(struct call *call)
         .expired_keys = since_reset(engine, TALLY_EXPIRED_KEYS),
         .expired_fields = since_reset(engine, TALLY_EXPIRED_FIELDS),
         .lazily_freed = since_reset(engine, TALLY_LAZILY_FREED),
+        .blocked_clients =
+            total_tally(engine, TALLY_BLOCKED) - total_tally(engine, TALLY_UNBLOCKED),
     };
     SHARDS_FOR_EACH (index, run_scope(call)) {
         const struct shard *shard = &engine->stations[index].shard;

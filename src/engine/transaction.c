@@ -88,7 +88,7 @@ static bool are_watches_broken(struct call *call, struct watches *watches)
         const struct interest *interest = watch->interest;
         struct key key;
         database_open(interest->database, interest_name(interest), interest->hash, &key);
-        if (key_deadline_ms(&key) < call->now_ms)
+        if (key_deadline_ms(&key) < call->expired_before_ms)
             return true;
     }
     return atomic_load_explicit(&watches->is_broken, memory_order_relaxed);
@@ -131,6 +131,8 @@ void transaction_queue(struct transaction *transaction, const struct command_ent
     *VECTOR_PUSH(&transaction->commands) = command;
 
     const struct command *row = &command->row;
+    transaction->flags.any |= row->flags;
+    transaction->flags.all &= row->flags;
     bool is_local =
         !row->keys[0].first && !row->find_keys && !(row->flags & (ALL_SHARDS | ANY_SHARD));
     transaction->needs_one_step |= is_local || (row->flags & USES_SESSION);
@@ -181,7 +183,8 @@ void transaction_multi(struct call *call)
         return;
     }
     session->transaction = memory_alloc(sizeof *session->transaction);
-    *session->transaction = (struct transaction){.requests = blob_create(FIRST_QUEUE_BYTES)};
+    *session->transaction =
+        (struct transaction){.requests = blob_create(FIRST_QUEUE_BYTES), .flags.all = UINT32_MAX};
     reply_ok(call->reply);
 }
 

@@ -1,10 +1,12 @@
 #pragma once
 
+#include "admit.h"
 #include "run.h"
 
 struct transaction {
     struct blob *requests; /* as they were sent */
     VECTOR(const struct command_entry *) commands;
+    struct flag_summary flags;
     bool is_doomed; /* a command was refused while queueing */
     /* A command uses the session or runs others, so what follows it cannot be planned ahead. */
     bool needs_one_step;

@@ -20,9 +20,9 @@ void worker_post(struct worker *worker, struct letter *letter)
     worker_wake(worker);
 }
 
-void worker_offer_room(struct worker *worker)
+void worker_offer_retry(struct worker *worker)
 {
-    atomic_store(&worker->has_room_offer, true);
+    atomic_store(&worker->has_retry_offer, true);
     worker_wake(worker);
 }
 
@@ -100,6 +100,11 @@ static bool can_plan(const struct worker *worker)
     return !worker->unpublished && worker->batches_in_flight < MAX_BATCHES_IN_FLIGHT;
 }
 
+static bool has_work_to_plan(const struct worker *worker)
+{
+    return !chain_is_empty(&worker->ready_sessions) || !chain_is_empty(&worker->jobs);
+}
+
 static int64_t next_chore_ms(const struct worker *worker)
 {
     if (worker->has_chore_in_flight || worker->is_stopping || !can_plan(worker))
@@ -121,12 +126,14 @@ static void plan(struct worker *worker, shard_set *to_run)
         blocking_time_out(worker, now_ms);
         has_chore = next_chore_ms(worker) <= now_ms;
     }
-    if (!can_plan(worker) || (!has_chore && chain_is_empty(&worker->ready_sessions)))
+    if (!can_plan(worker) || (!has_chore && !has_work_to_plan(worker)))
         return;
 
     struct batch *batch = begin_batch(worker);
     if (has_chore)
         chores_plan(worker, batch);
+    jobs_plan(worker, batch);
+    batch->lead_step_count = (uint32_t)batch->steps.count;
     plan_sessions(worker, batch);
     if (batch->shards)
         publish(worker, batch, to_run);
@@ -138,8 +145,9 @@ void worker_run(struct worker *worker)
 {
     open_letters(worker);
     shard_set to_run = shared_set_take(&worker->shards_to_run);
-    if (UNLIKELY(atomic_load(&worker->has_room_offer))) {
-        atomic_store(&worker->has_room_offer, false);
+    if (UNLIKELY(atomic_load(&worker->has_retry_offer))) {
+        atomic_store(&worker->has_retry_offer, false);
+        sessions_retry(worker);
         if (worker->unpublished)
             publish(worker, worker->unpublished, &to_run);
     }
@@ -163,14 +171,14 @@ struct session *worker_next_notice(struct worker *worker)
 
 int64_t worker_begin_sleep(struct worker *worker)
 {
-    if ((!chain_is_empty(&worker->ready_sessions) && can_plan(worker)) ||
+    if ((has_work_to_plan(worker) && can_plan(worker)) ||
         !chain_is_empty(&worker->noticed_sessions))
         return 0;
 
     atomic_store(&worker->is_sleeping, true);
     int64_t sleep_ms = SLEEP_FOREVER, alarm_ms = next_alarm_ms(worker);
     if (atomic_load(&worker->inbox) || !shared_set_is_empty(&worker->shards_to_run) ||
-        atomic_load(&worker->has_room_offer)) {
+        atomic_load(&worker->has_retry_offer)) {
         sleep_ms = 0;
     } else if (alarm_ms != TABLE_NEVER) {
         int64_t now_ms = engine_now_ms(worker->engine);
@@ -193,5 +201,5 @@ void worker_stop(struct worker *worker)
 
 bool worker_is_idle(const struct worker *worker)
 {
-    return worker->batches_in_flight == 0 && chain_is_empty(&worker->ready_sessions);
+    return worker->batches_in_flight == 0 && !has_work_to_plan(worker);
 }

@@ -20,6 +20,8 @@ struct connection {
     struct letter arrival;
 };
 
+static void attend(struct session *session);
+
 static struct connection *connection_of(struct socket *socket)
 {
     return CONTAINER_OF(socket, struct connection, socket);
@@ -50,6 +52,7 @@ void connection_hand_over(struct loop *loop, int fd, bool is_local)
     connection->socket.fd = fd;
     connection->loop = loop;
     connection->is_writable = true;
+    connection->session.attend = attend;
     connection->arrival.open = arrive;
     worker_post(loop->worker, &connection->arrival);
 }
@@ -166,7 +169,8 @@ static void check_input(struct connection *connection)
     update_input(connection);
 }
 
-void connection_attend(struct session *session)
+/* Sends the session's output, and closes the connection if that was the last. */
+static void attend(struct session *session)
 {
     struct connection *connection = CONTAINER_OF(session, struct connection, session);
     if (UNLIKELY(connection->is_writable && is_over_output_limit(connection)))

@@ -74,8 +74,5 @@ void listeners_close(struct network *network);
 /* For any thread: gives an accepted socket to `loop`. */
 void connection_hand_over(struct loop *loop, int fd, bool is_local);
 
-/* Sends the session's output, and closes the connection if that was the last. */
-void connection_attend(struct session *session);
-
 /* Runs no more commands of any connection. With `at_once`, drops their unsent replies too. */
 void connections_abandon(struct loop *loop, bool at_once);

@@ -78,7 +78,7 @@ static void turn(struct loop *loop)
 
     worker_run(loop->worker);
     for (struct session *session; (session = worker_next_notice(loop->worker));)
-        connection_attend(session);
+        session->attend(session);
 }
 
 void *loop_main(void *argument)

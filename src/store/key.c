@@ -121,6 +121,7 @@ static struct entry *install(struct key *key, struct entry *entry)
     struct database *database = key->database;
     struct entry *old = key->entry;
     key->entry = entry;
+    entry->snapshot_mark = old ? old->snapshot_mark : database->shard->walk.mark;
     if (old) {
         entry->usage = old->usage;
         count_out(database, old);

@@ -2,4 +2,5 @@ sources += files(
   'interest.c',
   'key.c',
   'shard.c',
+  'walk.c',
 )

@@ -29,6 +29,7 @@ void shard_init(struct shard *shard, unsigned database_count)
 
 void shard_destroy(struct shard *shard)
 {
+    INVARIANT(!shard->walk.save);
     for (unsigned i = 0; i < shard->database_count; i++) {
         INVARIANT(shard->databases[i].interests.count == 0);
         database_flush(&shard->databases[i], false);
@@ -94,7 +95,10 @@ size_t shard_free_garbage(struct shard *shard, size_t budget)
 
 void database_flush(struct database *database, bool lazily)
 {
-    if (lazily && database->keys.count > 0)
+    if (database->walk.is_pending && database->keys.count > 0)
+        *VECTOR_PUSH(&database->shard->walk.flushed) =
+            (struct flushed_keys){database->keys, database->walk};
+    else if (lazily && database->keys.count > 0)
         *VECTOR_PUSH(&database->shard->garbage_tables) = database->keys;
     else
         table_clear(&database->keys, free_entry_now, NULL);

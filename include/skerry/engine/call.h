@@ -22,6 +22,10 @@ struct call {
     const struct settings *settings;
     int64_t now_ms; /* the batch's one reading of the wall clock */
 
+    /* A deadline before this has passed. It is `now_ms`, except while changes are replayed: then
+     * nothing expires, because the stream says when things did. */
+    int64_t expired_before_ms;
+
     /* Where keys are opened. MOVE and COPY change it to open their target. */
     unsigned database;
 
@@ -72,6 +76,9 @@ void call_journal(struct call *call, const struct bytes *args, size_t arg_count)
             call_journal(call, journaled, COUNT_OF(journaled)); \
         }                                                       \
     } while (0)
+
+/* Whether the command runs inside a transaction or script. */
+bool call_is_nested(const struct call *call);
 
 /* ---- Blocking ---- */
 

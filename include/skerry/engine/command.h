@@ -58,6 +58,8 @@ enum command_flag {
     USES_SUBSCRIPTIONS = 1 << 25,
     /* It is refused unless enable-debug-command allows it. */
     DEBUGS = 1 << 26,
+    /* It is planned only once the connection's earlier commands have been answered. */
+    AFTER_EARLIER = 1 << 27,
 };
 
 /* The ACL categories that flags do not imply. @read, @write, @admin, @pubsub, @fast, @slow and

@@ -13,6 +13,10 @@
 enum session_label { LABEL_NAME, LABEL_LIBRARY_NAME, LABEL_LIBRARY_VERSION, LABEL_COUNT };
 
 struct session {
+    /* Set by the host before it opens the session. */
+    void (*attend)(struct session *session); /* what the host does for a notice */
+    bool is_replaying; /* it replays a journal: it passes every gate, and nothing expires for it */
+
     /* Set when the session opens. */
     uint64_t id;
     struct worker *worker;
@@ -30,6 +34,9 @@ struct session {
      * call session_close. */
     bool is_finished;
 
+    /* The journal's offset after the session's last answered change, or a little later. */
+    uint64_t journal_offset;
+
     /* The rest is the engine's own. */
     struct blob *input; /* the bytes from `input_start` on are not planned yet; NULL if none */
     size_t input_start;
@@ -42,8 +49,8 @@ struct session {
     struct waiter *waiting_on; /* the same, while it is queued: written by the shards' holder */
     struct claim *claim;
     struct blob *labels[LABEL_COUNT]; /* others read them under the registry's lock */
-    struct link registry_link, ready_link, notice_link;
-    bool is_ready, is_noticed, is_in_flight;
+    struct link registry_link, ready_link, postponed_link, notice_link;
+    bool is_ready, is_postponed, is_noticed, is_in_flight;
     bool has_unread_input; /* `input` may hold a whole request */
     bool was_cut_short;    /* its last share ended with input left over */
     bool has_input_ended;
@@ -54,7 +61,7 @@ struct session {
 
 /* ---- For the host, on the session's worker ---- */
 
-/* The session must be zeroed, but for `is_local`. */
+/* The session must be zeroed, but for the host's fields. */
 void session_open(struct session *session, struct worker *worker);
 void session_feed(struct session *session, struct bytes input);
 

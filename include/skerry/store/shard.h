@@ -6,6 +6,28 @@
 #include "skerry/containers/table.h"
 #include "skerry/store/key.h"
 
+/* How far a snapshot has got in one database's keys. It stays with them through SWAPDB. */
+struct walk_position {
+    bool is_pending;
+    unsigned number; /* the database's when the snapshot began */
+    uint32_t cursor;
+};
+
+struct flushed_keys {
+    struct table keys;
+    struct walk_position position;
+};
+
+typedef void walk_saver(void *context, unsigned database, const struct entry *entry);
+
+/* See walk.h. */
+struct walk {
+    walk_saver *save; /* NULL unless a snapshot is running */
+    void *context;
+    bool mark;
+    VECTOR(struct flushed_keys) flushed; /* out of the keyspace, but still to be saved */
+};
+
 /* This shard's share of one numbered database. */
 struct database {
     struct table keys;      /* of struct entry */
@@ -14,6 +36,7 @@ struct database {
     size_t keys_with_deadline;
     size_t keys_with_field_deadlines;
     __int128 deadline_sum_ms;
+    struct walk_position walk;
 };
 
 struct garbage_value {
@@ -24,6 +47,7 @@ struct garbage_value {
 struct shard {
     struct database *databases;
     unsigned database_count;
+    struct walk walk;
 
     /* A pass of the expiry sweep goes through the databases in order, and then rests. */
     int64_t expiry_due_ms; /* nothing expires before this */

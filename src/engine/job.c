@@ -1,0 +1,50 @@
+#include "skerry/engine/job.h"
+
+#include "run.h"
+
+/* Jobs can be long, such as loading a chunk of keys. */
+enum { JOBS_PER_BATCH = 4 };
+
+static void receive_job(struct letter *letter, struct worker *worker)
+{
+    chain_append(&worker->jobs, &CONTAINER_OF(letter, struct job, letter)->link);
+}
+
+void job_post(struct engine *engine, struct job *job)
+{
+    job->letter.open = receive_job;
+    worker_post(&engine->workers[job->shard == JOB_ALL_SHARDS ? 0 : job->shard], &job->letter);
+}
+
+static void run_job(struct call *call)
+{
+    struct job *job = call->run->batch->jobs.items[call->run->step->job];
+    call->expired_before_ms = INT64_MIN;
+    job->run(call, job);
+    /* It has no request to be journaled as. */
+    call->run->has_changed = false;
+}
+
+void jobs_plan(struct worker *worker, struct batch *batch)
+{
+    static const struct command_entry command = {.row.handler = run_job};
+    for (struct link *link;
+         batch->jobs.count < JOBS_PER_BATCH && (link = chain_shift(&worker->jobs));) {
+        struct job *job = CONTAINER_OF(link, struct job, link);
+        plan_internal(batch, NULL, &command,
+                      job->shard == JOB_ALL_SHARDS ? worker->engine->all_shards
+                                                   : shard_bit((unsigned)job->shard));
+        batch->steps.items[batch->steps.count - 1].job = (uint8_t)batch->jobs.count;
+        *VECTOR_PUSH(&batch->jobs) = job;
+    }
+}
+
+unsigned engine_shard_count(const struct engine *engine)
+{
+    return engine->shard_count;
+}
+
+unsigned engine_shard_of_key(const struct engine *engine, struct bytes name)
+{
+    return engine_shard_of(engine, name, keyhash(name));
+}
