@@ -10,6 +10,15 @@ test_environment = declare_dependency(
 )
 test_support = static_library('support',
   files(
+    'differential/compare.c',
+    'differential/contents.c',
+    'differential/coverage.c',
+    'differential/differences.c',
+    'differential/grammar.c',
+    'differential/latitude.c',
+    'differential/outcome.c',
+    'differential/play.c',
+    'differential/sequence.c',
     'support/check.c',
     'support/client.c',
     'support/instance.c',
@@ -61,6 +70,7 @@ test_programs = [
   {'name': 'unit', 'suite': 'library', 'sources': unit_sources},
   {'name': 'integration', 'suite': 'server', 'sources': integration_sources},
   {'name': 'transcript', 'suite': 'server', 'sources': files('transcripts/runner.c')},
+  {'name': 'differential', 'suite': 'server', 'sources': files('differential/differential_test.c')},
 ]
 
 foreach program : test_programs

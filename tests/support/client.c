@@ -279,6 +279,13 @@ const struct response *client_read(struct client *client)
     return &client->response;
 }
 
+struct response client_take(struct client *client)
+{
+    struct response response = *client_read(client);
+    client->response = (struct response){0};
+    return response;
+}
+
 const struct response *client_call(struct client *client, const char *format, ...)
 {
     APPEND_FORMATTED(new_command(client), format);

@@ -41,6 +41,9 @@ void client_send_raw(struct client *client, struct bytes bytes);
 const struct response *client_read(struct client *client);
 const struct response *client_call(struct client *client, const char *format, ...) PRINTF_LIKE(2);
 
+/* Reads a response that the caller must free. */
+struct response client_take(struct client *client);
+
 /* Both send INFO, and fail the test if it has no such field. The first returns the reply's text
  * from the field's value on. */
 const char *client_info_field(struct client *client, const char *field);
