@@ -74,7 +74,7 @@ static bool has_same_names(const struct stream_block *block, const struct bytes 
 {
     if (field_count != block->name_count)
         return false;
-    const char *at = block->bytes.data;
+    const char *at = buffer_bytes(&block->bytes).data;
     for (size_t i = 0; i < field_count; i++) {
         struct bytes name = packed_decode(at);
         if (!bytes_equal(name, fields[2 * i]))

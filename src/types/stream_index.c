@@ -130,8 +130,8 @@ void *stream_index_at_or_after(const struct stream_index *index, struct stream_i
     const struct slot *following = NULL, *slot = search(index, id, &following);
     if (slot && stream_id_equal(slot->id, id))
         return slot->target;
-    if (following && slot && following == slot + 1)
-        return following->target;
+    if (slot && following == slot + 1) /* in the same leaf */
+        return slot[1].target;
     return following ? stream_index_find(index, following->id) : NULL;
 }
 
@@ -143,7 +143,7 @@ static struct stream_index_node *insert_under(struct stream_index *index,
                                               struct stream_index_node *node, unsigned height,
                                               bool is_last, struct slot slot)
 {
-    size_t at = node->count ? count_up_to(node, slot.id) : 0;
+    size_t at = count_up_to(node, slot.id);
     if (height > 0) {
         at = MAX(at, 1);
         struct stream_index_node *child = node->slots[at - 1].target;
@@ -170,14 +170,19 @@ static struct stream_index_node *insert_under(struct stream_index *index,
 
 void stream_index_insert(struct stream_index *index, struct stream_id id, void *item)
 {
-    struct stream_index_node *root = index->root ? index->root : create_node(index, FIRST_SLOTS);
+    index->count++;
+    if (!index->root) {
+        index->root = create_node(index, FIRST_SLOTS);
+        add_slot(index->root, 0, (struct slot){id, item});
+        return;
+    }
+    struct stream_index_node *root = index->root;
     if (root->count == root->capacity && root->capacity < FULL_SLOTS) {
         uint32_t capacity = MIN(2 * root->capacity + 1, FULL_SLOTS);
         root = memory_resize(root, node_size(root->capacity), node_size(capacity));
         root->capacity = capacity;
+        index->root = root;
     }
-    index->root = root;
-    index->count++;
     struct stream_index_node *sibling =
         insert_under(index, root, index->height, true, (struct slot){id, item});
     if (sibling) {
