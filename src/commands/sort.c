@@ -31,7 +31,6 @@ struct sort {
     bool keeps_order; /* BY has no asterisk */
 
     VECTOR(struct item) items; /* views of the source key, or of `members` */
-    bool is_of_set;
     struct buffer members;
     struct buffer scratch;
 };
@@ -195,7 +194,6 @@ static void gather_set(struct sort *sort, const struct set *set)
         sort->items.items[i].element.data = copy;
         copy += sort->items.items[i].element.size;
     }
-    sort->is_of_set = true;
 
     /* A set has no order to keep, and what is stored should not depend on chance. */
     if (sort->keeps_order && sort->store) {
@@ -267,14 +265,14 @@ static int compare_texts(struct bytes a, struct bytes b)
     return a.data && b.data ? bytes_compare(a, b) : !!a.data - !!b.data;
 }
 
-/* Equal scores go by their elements. Equal texts stay in the collection's order, if it has one. */
+/* Equal scores go by their elements. Equal texts stay in the collection's order. */
 static int compare_items(const void *left, const void *right, void *context)
 {
     const struct sort *sort = context;
     const struct item *a = left, *b = right;
     int order = sort->is_alpha ? compare_texts(a->text, b->text)
                                : (a->score > b->score) - (a->score < b->score);
-    if (order == 0 && (!sort->is_alpha || sort->is_of_set))
+    if (order == 0 && !sort->is_alpha)
         order = bytes_compare(a->element, b->element);
     if (order == 0)
         return (a->position > b->position) - (a->position < b->position);
