@@ -4,6 +4,7 @@
 #include <limits.h>
 
 #include "family.h"
+#include "skerry/engine/engine.h"
 #include "skerry/engine/session.h"
 
 /* Labels are shown in lists that spaces and line breaks divide. */
@@ -61,6 +62,24 @@ static void client_setinfo(struct call *call)
     reply_ok(call->reply);
 }
 
+static void client_unblock(struct call *call)
+{
+    if (call->arg_count > 4) {
+        call_subcommand_error(call);
+        return;
+    }
+    const char *error = NULL;
+    if (call->arg_count == 4 && bytes_is(call->args[3], "error")) {
+        error = "UNBLOCKED client unblocked via CLIENT UNBLOCK";
+    } else if (call->arg_count == 4 && !bytes_is(call->args[3], "timeout")) {
+        reply_error(call->reply, "ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR");
+        return;
+    }
+    int64_t id;
+    if (call_parse_integer(call, call->args[2], &id))
+        reply_integer(call->reply, engine_unblock(call, (uint64_t)id, error));
+}
+
 enum { CLIENT_FLAGS = NO_SCRIPT | WHILE_LOADING | WHILE_STALE };
 
 // clang-format off
@@ -75,6 +94,9 @@ static const struct command subcommands[] = {
     {"setinfo", client_setinfo, 4, CLIENT_FLAGS, .categories = ACL_CONNECTION,
      .since = "7.2.0", .syntax = "<LIB-NAME libname | LIB-VER libver>",
      .summary = "Records which client library is on the connection."},
+    {"unblock", client_unblock, -3, CLIENT_FLAGS | ADMIN | ALL_SHARDS, .categories = ACL_CONNECTION,
+     .since = "5.0.0", .syntax = "client-id [TIMEOUT | ERROR]",
+     .summary = "Ends another connection's blocking command."},
     {"help", call_help, 2, WHILE_LOADING | WHILE_STALE, .categories = ACL_CONNECTION,
      .since = "5.0.0", .summary = "Lists the subcommands."},
     {0},

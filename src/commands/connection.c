@@ -32,6 +32,12 @@ static void quit(struct call *call)
     session_quit(call);
 }
 
+static void reset(struct call *call)
+{
+    session_reset(call);
+    reply_status(call->reply, "RESET");
+}
+
 static void select_database(struct call *call)
 {
     unsigned index;
@@ -131,6 +137,9 @@ static const struct command commands[] = {
      .since = "1.0.0", .syntax = "message", .summary = "Answers with the message."},
     {"quit", quit, -1, HANDSHAKE_FLAGS | NOT_QUEUED | WHILE_SUBSCRIBED,
      .since = "1.0.0", .summary = "Closes the connection once earlier replies are sent."},
+    {"reset", reset, 1, HANDSHAKE_FLAGS | NOT_QUEUED | WHILE_SUBSCRIBED | USES_SESSION |
+                        USES_WATCHES | USES_SUBSCRIPTIONS,
+     .since = "6.2.0", .summary = "Makes the connection like a new one."},
     {"select", select_database, 2, WHILE_LOADING | WHILE_STALE | FAST,
      .since = "1.0.0", .syntax = "index",
      .summary = "Chooses the database for the connection's later commands."},
