@@ -96,6 +96,8 @@ static struct command_entry *ensure_entry(struct command_table *table, struct co
     struct command_entry *entry = memory_alloc(sizeof *entry);
     *entry = wanted;
     entry->has_one_plain_key = has_one_plain_key(&entry->row);
+    entry->has_collection_keys =
+        entry->family->categories & (ACL_SET | ACL_SORTEDSET | ACL_LIST | ACL_HASH | ACL_STREAM);
     name_entry(entry);
     *VECTOR_PUSH(&table->entries) = entry;
 

@@ -1,4 +1,4 @@
-engine_sources = files(
+sources += files(
   'admit.c',
   'arguments.c',
   'batch.c',
@@ -17,6 +17,7 @@ engine_sources = files(
   'mailbox.c',
   'outlet.c',
   'plan.c',
+  'prefetch.c',
   'pubsub.c',
   'run.c',
   'session.c',
@@ -25,4 +26,3 @@ engine_sources = files(
   'transaction.c',
   'worker.c',
 )
-sources += engine_sources

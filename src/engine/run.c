@@ -1,13 +1,7 @@
 #include "run.h"
 
 #include "blocking.h"
-
-enum {
-    /* How many steps ahead each stage of the prefetch runs. */
-    BUCKET_LEAD = 16,
-    ENTRY_LEAD = 8,
-    PREFETCHED_KEYS_PER_STEP = 32,
-};
+#include "prefetch.h"
 
 void run_deliver(struct run *run, struct session *session, struct blob *push)
 {
@@ -105,29 +99,6 @@ static ALWAYS_INLINE void run_step(struct call *call, const struct step *step)
     *VECTOR_PUSH(&part->reply_ends) = reply_mark(&part->reply);
 }
 
-static ALWAYS_INLINE void prefetch_buckets(const struct batch *batch, uint32_t index)
-{
-    const struct step *step = &batch->steps.items[index];
-    for (size_t i = 0; i < MIN(step->key_count, PREFETCHED_KEYS_PER_STEP); i++) {
-        const struct planned_key *key = &batch->keys.items[step->first_key + i];
-        table_prefetch(key->table, key->hash);
-    }
-}
-
-static ALWAYS_INLINE void prefetch_entries(const struct batch *batch, uint32_t index)
-{
-    const struct step *step = &batch->steps.items[index];
-    for (size_t i = 0; i < MIN(step->key_count, PREFETCHED_KEYS_PER_STEP); i++) {
-        const struct planned_key *key = &batch->keys.items[step->first_key + i];
-        const char *entry = table_guess(key->table, key->hash);
-        if (entry) {
-            /* An entry need not start on a cache line. */
-            __builtin_prefetch(entry);
-            __builtin_prefetch(entry + CACHE_LINE - 1);
-        }
-    }
-}
-
 void run_steps(struct worker *worker, struct batch *batch, shard_set held, const uint32_t *steps,
                size_t count)
 {
@@ -140,16 +111,9 @@ void run_steps(struct worker *worker, struct batch *batch, shard_set held, const
         .run = &run,
     };
 
-    for (size_t i = 0; i < MIN(count, BUCKET_LEAD); i++)
-        prefetch_buckets(batch, steps[i]);
-    for (size_t i = 0; i < MIN(count, ENTRY_LEAD); i++)
-        prefetch_entries(batch, steps[i]);
-
-    for (size_t i = 0; i < count; i++) {
-        if (i + BUCKET_LEAD < count)
-            prefetch_buckets(batch, steps[i + BUCKET_LEAD]);
-        if (i + ENTRY_LEAD < count)
-            prefetch_entries(batch, steps[i + ENTRY_LEAD]);
+    for (size_t i = 0, prefetched = 0; i < count; i++) {
+        if (i == prefetched)
+            prefetched += prefetch_steps(batch, steps + i, count - i);
 
         const struct step *step = &batch->steps.items[steps[i]];
         run_step(&call, step);

@@ -149,27 +149,39 @@ static ALWAYS_INLINE void *table_find_with(const struct table *table, uint64_t h
     return NULL;
 }
 
-/* The first stage of a prefetch: starts loading the home bucket. */
-static inline void table_prefetch(const struct table *table, uint64_t hash)
+/* A lookup in stages, for prefetching: start many, then take each one stage further in turn. */
+struct table_probe {
+    const struct bucket *bucket; /* NULL once there is nothing more to look at */
+    const struct bucket *end;    /* of its segment */
+    uint8_t tag;
+};
+
+/* Starts loading the home bucket. */
+static inline struct table_probe table_probe_begin(const struct table *table, uint64_t hash)
 {
     if (!table->directory)
-        return;
+        return (struct table_probe){0};
     const struct segment *segment = table_row(table, table_place(hash));
-    __builtin_prefetch(&segment->buckets[segment_home(segment, table_place(hash))]);
+    const struct bucket *home = &segment->buckets[segment_home(segment, table_place(hash))];
+    __builtin_prefetch(home);
+    return (struct table_probe){home, segment->buckets + segment->bucket_count, bucket_tag(hash)};
 }
 
-/* For the second stage: the item that a lookup would compare first, or NULL. */
-static inline void *table_guess(const struct table *table, uint64_t hash)
+/* Returns the item that the key probably has, without reading it. If the bucket has none, returns
+ * NULL and starts loading the next one that may. */
+static inline void *table_probe_advance(struct table_probe *probe)
 {
-    if (!table->directory)
-        return NULL;
-    const struct segment *segment = table_row(table, table_place(hash));
-    unsigned index = segment_home(segment, table_place(hash));
-    const struct bucket *bucket = &segment->buckets[index];
-    slot_set slots = bucket_match(bucket, bucket_tag(hash));
-    if (!slots && bucket->overflow) {
-        bucket = &segment->buckets[segment_after(segment, index)];
-        slots = bucket_match(bucket, bucket_tag(hash));
+    const struct bucket *bucket = probe->bucket;
+    slot_set slots = bucket_match(bucket, probe->tag);
+    probe->bucket = NULL;
+    if (LIKELY(slots)) {
+        if (UNLIKELY(slots & (slots - 1)))
+            __builtin_prefetch(bucket_item(bucket, slot_first(slots & (slots - 1))));
+        return bucket_item(bucket, slot_first(slots));
     }
-    return slots ? bucket_item(bucket, slot_first(slots)) : NULL;
+    if (bucket->overflow && bucket + 1 < probe->end) {
+        probe->bucket = bucket + 1;
+        __builtin_prefetch(probe->bucket);
+    }
+    return NULL;
 }

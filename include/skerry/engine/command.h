@@ -150,6 +150,7 @@ struct command_entry {
     const struct command_entry *parent;
     struct command_entry *children;
     size_t child_count;
+    bool has_collection_keys;
     bool has_one_plain_key; /* its first argument, and no flag that bears on its route */
 };
 
