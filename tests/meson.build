@@ -64,11 +64,18 @@ integration_sources = files(
   'integration/limits_test.c',
   'integration/network_test.c',
   'integration/ordering_test.c',
+  'integration/reference_test.c',
   'integration/remote_test.c',
   'integration/shutdown_test.c',
   'integration/startup_test.c',
   'integration/tools_test.c',
   'integration/traffic_test.c',
+)
+
+reference_generator = executable('generate-reference', 'reference/generate.c',
+  include_directories: '../src',
+  dependencies: skerry,
+  override_options: test_options,
 )
 
 # Each is built as tests/NAME-tests. Those in the `server` suite test a running skerry-server.
@@ -87,7 +94,7 @@ foreach program : test_programs
       override_options: test_options,
     ),
     suite: program['suite'],
-    depends: server,
+    depends: [server, reference_generator],
     is_parallel: false,
     timeout: 900,
   )
