@@ -2,6 +2,7 @@ sources += files(
   'blob.c',
   'buffer.c',
   'clock.c',
+  'decimal.c',
   'glob.c',
   'keyhash.c',
   'log.c',

@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "decimal.h"
 #include "skerry/base/compiler.h"
 
 bool number_parse_unsigned(struct bytes text, uint64_t *value)
@@ -109,50 +110,32 @@ struct bytes number_format_integer(char *text, int64_t value)
     return (struct bytes){text, 1 + number_format_unsigned(text + 1, 0 - (uint64_t)value).size};
 }
 
-/* A positive number as digits[0] . digits[1..] x 10^exponent, with no trailing zeros. */
-struct decimal {
-    char digits[DOUBLE_TEXT_MAX];
-    int count;
-    int exponent;
-};
-
-static struct decimal shortest_decimal(double value)
+static char *put(char *at, const char *text, int size)
 {
-    /* Any 15 digits survive a trip through a normal double, and 17 always identify one. */
-    char text[DOUBLE_TEXT_MAX];
-    for (int precision = isnormal(value) ? 15 : 1; precision <= 17; precision++) {
-        snprintf(text, sizeof text, "%.*e", precision - 1, value);
-        if (strtod(text, NULL) == value)
-            break;
-    }
-    struct decimal decimal = {0};
-    const char *at = text;
-    for (; *at != 'e'; at++)
-        if (*at != '.')
-            decimal.digits[decimal.count++] = *at;
-    decimal.exponent = (int)strtol(at + 1, NULL, 10);
-    while (decimal.digits[decimal.count - 1] == '0')
-        decimal.digits[--decimal.count] = '\0';
-    return decimal;
+    return mempcpy(at, text, (size_t)size);
 }
 
 /* Redis writes an exponent only beyond 7 padding zeros, or for a long and small fraction. */
-static int lay_out(char *text, size_t room, const struct decimal *decimal)
+static char *lay_out(char *at, const struct decimal *decimal)
 {
     static const char zeros[] = "0000000";
     const char *digits = decimal->digits;
-    int exponent = decimal->exponent;
-    int last_exponent = exponent - (decimal->count - 1);
+    int count = decimal->count, exponent = decimal->exponent;
+    int last_exponent = exponent - (count - 1);
 
     if (last_exponent >= 0 && last_exponent <= 7)
-        return snprintf(text, room, "%s%.*s", digits, last_exponent, zeros);
+        return put(put(at, digits, count), zeros, last_exponent);
     if (last_exponent < 0 && (last_exponent > -7 || abs(exponent) < 4)) {
         if (exponent < 0)
-            return snprintf(text, room, "0.%.*s%s", -exponent - 1, zeros, digits);
-        return snprintf(text, room, "%.*s.%s", exponent + 1, digits, digits + exponent + 1);
+            return put(put(put(at, "0.", 2), zeros, -exponent - 1), digits, count);
+        at = put(put(at, digits, exponent + 1), ".", 1);
+        return put(at, digits + exponent + 1, -last_exponent);
     }
-    return snprintf(text, room, "%c%s%se%+d", digits[0], digits[1] ? "." : "", digits + 1,
-                    exponent);
+    *at++ = digits[0];
+    if (count > 1)
+        at = put(put(at, ".", 1), digits + 1, count - 1);
+    at = put(at, exponent < 0 ? "e-" : "e+", 2);
+    return at + number_format_integer(at, abs(exponent)).size;
 }
 
 struct bytes number_format_double(char *text, double value)
@@ -160,18 +143,18 @@ struct bytes number_format_double(char *text, double value)
     if (value != 0 && fabs(value) <= 0x1p62 && value == (double)(int64_t)value)
         return number_format_integer(text, (int64_t)value);
 
-    size_t size = 0;
+    char *at = text;
     if (signbit(value) && !isnan(value))
-        text[size++] = '-';
-    size_t room = DOUBLE_TEXT_MAX - size;
-    if (value == 0 || !isfinite(value)) {
-        const char *word = value == 0 ? "0" : isnan(value) ? "nan" : "inf";
-        size += (size_t)snprintf(text + size, room, "%s", word);
+        *at++ = '-';
+    if (value == 0) {
+        *at++ = '0';
+    } else if (!isfinite(value)) {
+        at = put(at, isnan(value) ? "nan" : "inf", 3);
     } else {
-        struct decimal decimal = shortest_decimal(fabs(value));
-        size += (size_t)lay_out(text + size, room, &decimal);
+        struct decimal decimal = decimal_of(fabs(value));
+        at = lay_out(at, &decimal);
     }
-    return (struct bytes){text, size};
+    return (struct bytes){text, (size_t)(at - text)};
 }
 
 struct bytes number_format_long_double(char *text, long double value)

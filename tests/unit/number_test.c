@@ -129,6 +129,10 @@ Test(number, doubles_are_laid_out_as_in_redis)
         "1e+100",
         "1.7976931348623157e+308",
         "5e-324",
+        /* Like Redis, these take a digit more than they need, or not the nearest last one. */
+        "5215.3497730001945",
+        "0.047374939437106967",
+        "-2251799813685247.7",
     };
     for (size_t i = 0; i < COUNT_OF(scores); i++)
         REQUIRE_BYTES(DOUBLE_BYTES(strtod(scores[i], NULL)), bytes_of(scores[i]));

@@ -28,7 +28,7 @@ bool number_parse_loose_double(struct bytes text, double *value);
 struct bytes number_format_integer(char *text, int64_t value);
 struct bytes number_format_unsigned(char *text, uint64_t value);
 
-/* The shortest digits that read back as `value`, as scores are shown; "inf", "-inf", "nan". */
+/* Few digits that read back as `value`, exactly as Redis shows a score; "inf", "-inf", "nan". */
 struct bytes number_format_double(char *text, double value);
 
 /* Seventeen decimals with trailing zeros dropped and no exponent, as INCRBYFLOAT stores. */
