@@ -1,4 +1,4 @@
-sources += files(
+engine_sources = files(
   'admit.c',
   'arguments.c',
   'batch.c',
@@ -26,3 +26,4 @@ sources += files(
   'transaction.c',
   'worker.c',
 )
+sources += engine_sources
