@@ -53,7 +53,6 @@ unit_sources = files(
   'unit/set_test.c',
   'unit/zset_test.c',
   'unit/list_test.c',
-  'unit/set_test.c',
   'unit/stream_index_test.c',
   'unit/stream_test.c',
 )

@@ -6,7 +6,7 @@
 
 #include "support/instance.h"
 
-enum { KEY_COUNT = 16, ROUNDS = 300, ACTORS_MAX = 8 };
+enum { KEY_COUNT = 16, ROUNDS = 1000, ACTORS_MAX = 8 };
 
 #define ALL_KEYS "k0 k1 k2 k3 k4 k5 k6 k7 k8 k9 k10 k11 k12 k13 k14 k15"
 
