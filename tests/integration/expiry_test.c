@@ -8,7 +8,7 @@ static void set_keys(struct client *client, const char *prefix, int count, const
     for (int first = 0; first < count; first += BATCH) {
         int end = MIN(first + BATCH, count);
         for (int i = first; i < end; i++)
-            client_queue(client, "SET %s:%d a-value-of-some-length %s", prefix, i, option);
+            client_queue(client, "SET %s:%d %0100d %s", prefix, i, i, option);
         for (int i = first; i < end; i++)
             EXPECT_NEXT(client, "+OK");
     }
@@ -32,13 +32,6 @@ TEST_WITH_SERVER(expiry, only_keys_that_are_due_go, "")
     }
 }
 
-/* Watches from outside, because any command would wake a server that had overslept. */
-static bool has_shed_most_of_its_peak(const struct process *process, int64_t idle_kb)
-{
-    return process_status_number(process, "VmRSS") - idle_kb <
-           (process_status_number(process, "VmHWM") - idle_kb) / 2;
-}
-
 TEST_WITH_SERVER(expiry, a_million_unread_keys_give_their_memory_back, "")
 {
     /* A sanitizer is far slower, and holds on to freed memory. */
@@ -48,8 +41,10 @@ TEST_WITH_SERVER(expiry, a_million_unread_keys_give_their_memory_back, "")
     int64_t idle_kb = process_status_number(server->process, "VmRSS");
 
     set_keys(client, "key", count, "PX 1500");
+    /* Watched from outside, because any command would wake a server that had overslept. The keys
+     * take over 120 MB, and the allocator's caches and huge pages keep about 25. */
     if (is_tuned)
-        WAIT_UNTIL(has_shed_most_of_its_peak(server->process, idle_kb));
+        WAIT_UNTIL(process_status_number(server->process, "VmRSS") - idle_kb < (int64_t)64 * 1024);
     EXPECT_SOON(client, ":0", "DBSIZE");
     cr_assert_eq(client_info_number(client, "expired_keys"), count);
     WAIT_UNTIL(client_info_number(client, "used_memory") - idle_bytes < (int64_t)4 * 1024 * 1024);
