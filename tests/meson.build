@@ -37,6 +37,7 @@ unit_sources = files(
   'unit/choice_test.c',
   'unit/config_test.c',
   'unit/cpus_test.c',
+  'unit/effects_test.c',
   'unit/geo_test.c',
   'unit/hash_test.c',
   'unit/hyperloglog_test.c',
