@@ -45,19 +45,42 @@ static bool judge(struct comparison *comparison, struct outcome *outcome)
     return outcome_agrees(outcome);
 }
 
-static struct answer *play_to(struct instance *server, const struct sequence *sequence,
-                              struct allowance allowance)
+/* Returns all that has come, as one array in which channels and keys alternate. */
+static struct response take_events(struct client *listener)
 {
-    struct client *client = instance_connect(server);
+    struct response events = {RESPONSE_ARRAY};
+    client_queue(listener, "PING");
+    for (bool is_event = true; is_event;) {
+        struct response message = client_take(listener);
+        is_event = response_matches(&message, "[\"pmessage\" ? ? ?]");
+        if (is_event) {
+            outcome_remove(&message, 0, 2);
+            outcome_move_elements(&message, &events);
+        }
+        response_free(&message);
+    }
+    return events;
+}
+
+static struct answer *play_to(struct instance *server, const struct sequence *sequence,
+                              struct allowance allowance, struct response *events)
+{
+    struct client *client = instance_connect(server), *listener = instance_connect(server);
+    EXPECT(listener, "[\"psubscribe\" ? :1]", "PSUBSCRIBE __keyevent@*");
     struct answer *answers = play(client, sequence, allowance);
+    *events = take_events(listener);
+    client_close(listener);
     client_close(client);
     return answers;
 }
 
 bool compare_replies(struct comparison *comparison, const struct sequence *sequence)
 {
-    struct answer *expected = play_to(comparison->reference, sequence, comparison->allowance);
-    struct answer *actual = play_to(comparison->subject, sequence, comparison->allowance);
+    struct response expected_events, actual_events;
+    struct answer *expected =
+        play_to(comparison->reference, sequence, comparison->allowance, &expected_events);
+    struct answer *actual =
+        play_to(comparison->subject, sequence, comparison->allowance, &actual_events);
     int64_t elapsed_ms = clock_wall_ms() - comparison->began_ms;
     buffer_free(&comparison->report);
     comparison->has_parted = false;
@@ -71,6 +94,11 @@ bool compare_replies(struct comparison *comparison, const struct sequence *seque
             break;
     }
     comparison->agreed_count = i;
+    if (comparison->report.size == 0 && !comparison->has_parted)
+        judge(comparison,
+              &(struct outcome){"(the keyspace events)", &expected_events, &actual_events});
+    response_free(&expected_events);
+    response_free(&actual_events);
     play_free(actual, sequence);
     play_free(expected, sequence);
     return comparison->report.size == 0;

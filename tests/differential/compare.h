@@ -32,7 +32,8 @@ struct comparison {
 /* Call it before either server gets its data. */
 struct comparison comparison_begin(struct instance *reference, struct instance *subject);
 
-/* Plays the sequence to both, on new connections. Returns whether their replies agree. */
+/* Plays the sequence to both, on new connections. Returns whether their replies agree, and their
+ * keyspace events if those are on. */
 bool compare_replies(struct comparison *comparison, const struct sequence *sequence);
 
 /* Returns whether all databases have the same keys, with the same types, values and deadlines, also

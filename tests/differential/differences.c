@@ -109,8 +109,8 @@ const struct difference differences[] = {
      .after = "XGROUP CREATECONSUMER $1 $2 $3"},
     {"Nor for such a read",
      "XGROUP CREATE x g 0 MKSTREAM; XREADGROUP GROUP g c STREAMS x >", "xreadgroup",
-     .after = "XGROUP CREATECONSUMER $-2 $2 $3; XGROUP CREATECONSUMER $-3 $2 $3; "
-              "XGROUP CREATECONSUMER $-4 $2 $3"},
+     .before = "XGROUP CREATECONSUMER $-2 $2 $3; XGROUP CREATECONSUMER $-3 $2 $3; "
+               "XGROUP CREATECONSUMER $-4 $2 $3"},
     {"7.0 has no XREAD +",
      "XREAD STREAMS x +", "xread xreadgroup", " streams .* \\+( |$)", WITHHELD},
     {"7.0 takes an empty cursor",
@@ -128,8 +128,11 @@ const struct difference differences[] = {
      "-ERR Elements are too large to be stored", "contains \"equal or smaller\""},
 
     /* Where Skerry differs on purpose. Its command table says so too. */
-    {"Skerry writes the shortest digits where 7.4 has 16 or 17: rarely, and in a large ZSCAN",
+    {"Skerry writes the shortest digits of the few scores that 7.4 gives a 16th or 17th",
      "ZADD z 9525.80442107207 a; ZSCORE z a", WITH_SCORES, .excuse = other_digits, ON_7_4},
+    {"7.4 still writes 17 digits when it scans a large sorted set",
+     "CONFIG SET zset-max-listpack-entries 0; ZADD z 14241.313528719726 a; ZSCAN z 0",
+     "zscan", .excuse = seventeen_digits, ON_7_4},
     {"Skerry refuses every cursor with a minus sign",
      "SCAN -0", SCANS, "^(scan|.scan [^ ]+) -",
      .skerry = "-ERR invalid cursor", ON_BOTH},
@@ -147,9 +150,9 @@ const struct difference differences[] = {
     {"SORT fails if an earlier command, or its unpacking of a sorted set, met a number out of range",
      "SADD t 1; INCRBYFLOAT n 1e5000; SORT t", "sort sort_ro",
      .before = "SORT_RO $1 BY nosort LIMIT 0 0; INCRBYFLOAT spare 1; DEL spare", ON_BOTH},
-    {"WATCH misses a BITFIELD that lengthens a string and then fails",
+    {"WATCH and events miss a BITFIELD that lengthens a string and then fails",
      "WATCH b; BITFIELD b OVERFLOW FAIL SET u1 0 2; MULTI; EXEC", "bitfield", " fail ",
-     .after = "COPY $1 spare; RENAME spare $1", ON_BOTH},
+     .before = "BITFIELD $1 INCRBY u1 5100 0", ON_BOTH},
     {"WATCH misses a PFDEBUG that makes a string dense",
      "PFADD p a; WATCH p; PFDEBUG TODENSE p; MULTI; EXEC", "pfdebug", " (todense|getreg) ",
      .after = "COPY $2 spare; RENAME spare $2", ON_BOTH},

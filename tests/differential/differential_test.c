@@ -47,7 +47,7 @@ static void reset(struct instance *server, int redis_version)
 {
     struct client *client = instance_connect(server);
     EXPECT(client, "+OK", "FLUSHALL");
-    EXPECT(client, "+OK", "CONFIG SET " LIMITS " %s",
+    EXPECT(client, "+OK", "CONFIG SET notify-keyspace-events '' " LIMITS " %s",
            redis_version >= TARGET_REDIS_VERSION ? NEWER_LIMITS : "");
     client_close(client);
 }

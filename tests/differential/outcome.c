@@ -92,3 +92,13 @@ void outcome_remove(struct response *aggregate, size_t index, size_t count)
             (aggregate->count - index) * sizeof *elements);
     aggregate->elements = memory_resize(elements, old_size, aggregate->count * sizeof *elements);
 }
+
+void outcome_move_elements(struct response *from, struct response *to)
+{
+    size_t size = sizeof *to->elements;
+    to->elements = memory_resize(to->elements, to->count * size, (to->count + from->count) * size);
+    for (size_t i = 0; i < from->count; i++) {
+        to->elements[to->count++] = from->elements[i];
+        from->elements[i] = (struct response){0};
+    }
+}

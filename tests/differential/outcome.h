@@ -33,3 +33,6 @@ void outcome_fields(const struct outcome *outcome, const char *name, excuse *app
 
 /* Removes `count` elements from an aggregate. */
 void outcome_remove(struct response *aggregate, size_t index, size_t count);
+
+/* Appends the elements of one aggregate to another. The first must still be freed. */
+void outcome_move_elements(struct response *from, struct response *to);

@@ -79,16 +79,6 @@ static void read_replies(struct player *player)
     player->unread.count = 0;
 }
 
-static void move_elements(struct response *from, struct response *to)
-{
-    size_t size = sizeof *to->elements;
-    to->elements = memory_resize(to->elements, to->count * size, (to->count + from->count) * size);
-    for (size_t i = 0; i < from->count; i++) {
-        to->elements[to->count++] = from->elements[i];
-        from->elements[i] = (struct response){0};
-    }
-}
-
 static void follow_scan(struct player *player, const char *command, struct bytes cursor,
                         struct response *reply)
 {
@@ -99,7 +89,7 @@ static void follow_scan(struct player *player, const char *command, struct bytes
                      reply->elements[0].text.data, cursor.data + cursor.size);
         struct response next = client_take(player->client);
         if (next.count == 2)
-            move_elements(&reply->elements[1], &next.elements[1]);
+            outcome_move_elements(&reply->elements[1], &next.elements[1]);
         move_reply(&next, reply);
     }
 }

@@ -4,8 +4,8 @@
  *     for (size_t i = 0; i < sequence.commands.count; i++)
  *         client_queue(client, "%s", sequence.commands.items[i]);
  *
- * Each command gets one reply. A sequence may change the protocol, the database and the limits of
- * the compact forms, and may end within a transaction. */
+ * Each command gets one reply. A sequence may change the protocol, the database, the keyspace
+ * events and the limits of the compact forms, and may end within a transaction. */
 #pragma once
 
 #include <stdint.h>
