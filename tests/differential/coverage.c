@@ -22,6 +22,8 @@ static int by_name(const void *name, const void *tally)
 
 static struct tally *find(const struct coverage *coverage, const char *name)
 {
+    if (coverage->tallies.count == 0)
+        return NULL;
     return bsearch(name, coverage->tallies.items, coverage->tallies.count, sizeof(struct tally),
                    by_name);
 }
@@ -36,7 +38,7 @@ struct coverage coverage_begin(struct instance *redis)
         REQUIRE(names->count > 0, "Redis lists no commands in %s", data_categories[i]);
         for (size_t j = 0; j < names->count; j++) {
             const char *name = names->elements[j].text.data;
-            if (command_is_among(name, exempt) || (i > 0 && find(&coverage, name)))
+            if (command_is_among(name, exempt) || find(&coverage, name))
                 continue;
             struct tally *tally = VECTOR_PUSH(&coverage.tallies);
             *tally = (struct tally){0};

@@ -1,6 +1,5 @@
 #include "differential/differences.h"
 
-#include <ctype.h>
 #include <regex.h>
 #include <stdio.h>
 
@@ -8,49 +7,17 @@
 #include "skerry/base/number.h"
 #include "support/check.h"
 
-static bool is_same_double(const struct outcome *outcome, double *value)
-{
-    double other;
-    return outcome->reference->type == outcome->subject->type &&
-           number_parse_double(outcome->reference->text, value) &&
-           number_parse_double(outcome->subject->text, &other) && *value == other;
-}
-
 static void seventeen_digits(struct outcome *outcome)
 {
     double value;
     char text[DOUBLE_TEXT_MAX];
-    if (is_same_double(outcome, &value) && snprintf(text, sizeof text, "%.17g", value) > 0 &&
-        strcmp(text, outcome->reference->text.data) == 0)
-        outcome_set_aside(outcome);
-    outcome_each(outcome, seventeen_digits);
-}
-
-/* The digits before any exponent, without the zeros at either end. */
-static uint64_t significand(const char *text)
-{
-    uint64_t digits = 0, scale = 1;
-    for (; *text && *text != 'e'; text++) {
-        scale *= isdigit((unsigned char)*text) ? 10 : 1;
-        if (*text >= '1' && *text <= '9') {
-            digits = digits * scale + (uint64_t)(*text - '0');
-            scale = 1;
-        }
-    }
-    return digits;
-}
-
-static void other_digits(struct outcome *outcome)
-{
-    double value;
-    if (is_same_double(outcome, &value)) {
-        uint64_t redis = significand(outcome->reference->text.data);
-        uint64_t skerry = significand(outcome->subject->text.data);
-        bool is_no_longer = skerry / 2 < redis;
-        if (redis >= UINT64_C(1000000000000000) && skerry != redis && is_no_longer)
+    if (outcome->reference->type == outcome->subject->type &&
+        number_parse_double(outcome->subject->text, &value)) {
+        snprintf(text, sizeof text, "%.17g", value);
+        if (bytes_equal(outcome->reference->text, bytes_of(text)))
             outcome_set_aside(outcome);
     }
-    outcome_each(outcome, other_digits);
+    outcome_each(outcome, seventeen_digits);
 }
 
 static void lacks_activity(struct outcome *outcome)
@@ -76,6 +43,7 @@ static void consumers_lack_activity(struct outcome *outcome)
     "zadd zincrby zscore zmscore zrank zrevrank zrange zrevrange zrangebyscore zrevrangebyscore " \
     "zpopmin zpopmax zmpop bzpopmin bzpopmax bzmpop zrandmember zscan zunion zinter zdiff"
 #define SCANS "scan sscan hscan zscan"
+#define BAD_ARGUMENT "matches \"ERR [sv]*\"" /* a syntax error, or a value that is no integer */
 #define PARTS_WAYS .parts_ways = true
 #define WITHHELD .is_withheld = true
 #define ON_7_4 .against = AGAINST_7_4
@@ -93,8 +61,10 @@ const struct difference differences[] = {
     {"7.0 calls a huge timeout negative",
      "BLPOP l 1e30", "blpop brpop brpoplpush blmove blmpop bzpopmin bzpopmax bzmpop", NULL,
      "-ERR timeout is negative", "-ERR timeout is out of range"},
-    {"7.0 looks at the key before the arguments",
-     "BITCOUNT b x y", "bitcount bitpos", NULL, NULL, "matches \"ERR [sv]*\""},
+    {"7.0 answers for a missing key before it reads the range",
+     "BITCOUNT b x y", "bitcount bitpos", NULL, ":-1..0", BAD_ARGUMENT},
+    {"And for a key of another type",
+     "SADD t a; BITCOUNT t x y", "bitcount bitpos", NULL, "contains \"WRONGTYPE\"", BAD_ARGUMENT},
     {"7.0 words the error for a missing ID otherwise",
      "XREAD STREAMS x y 0", "xread xreadgroup", NULL,
      "contains \"Unbalanced XREAD list\"", "contains \"Unbalanced 'xread\""},
@@ -128,8 +98,6 @@ const struct difference differences[] = {
      "-ERR Elements are too large to be stored", "contains \"equal or smaller\""},
 
     /* Where Skerry differs on purpose. Its command table says so too. */
-    {"Skerry writes the shortest digits of the few scores that 7.4 gives a 16th or 17th",
-     "ZADD z 9525.80442107207 a; ZSCORE z a", WITH_SCORES, .excuse = other_digits, ON_7_4},
     {"7.4 still writes 17 digits when it scans a large sorted set",
      "CONFIG SET zset-max-listpack-entries 0; ZADD z 14241.313528719726 a; ZSCAN z 0",
      "zscan", .excuse = seventeen_digits, ON_7_4},
@@ -147,7 +115,7 @@ const struct difference differences[] = {
      "XADD x 1-1 f v; XSETID x 2-0; XREAD STREAMS x +", "xread", " \\+( |$)", ON_7_4},
 
     /* Faults of Redis that Skerry does not copy. */
-    {"SORT fails if an earlier command, or its unpacking of a sorted set, met a number out of range",
+    {"SORT fails if an earlier command or its sorted set had a number out of range",
      "SADD t 1; INCRBYFLOAT n 1e5000; SORT t", "sort sort_ro",
      .before = "SORT_RO $1 BY nosort LIMIT 0 0; INCRBYFLOAT spare 1; DEL spare", ON_BOTH},
     {"WATCH and events miss a BITFIELD that lengthens a string and then fails",

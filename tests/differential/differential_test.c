@@ -72,7 +72,7 @@ static bool servers_agree(struct comparison *comparison, const struct sequence *
     reset(comparison->subject, comparison->allowance.redis_version);
     comparison->began_ms = clock_wall_ms();
     bool agree = compare_replies(comparison, sequence);
-    comparison->observe = NULL;
+    comparison->observe = NULL; /* it is not to count the reads, nor a shrinking's trials */
     if (agree && (comparison->has_parted || compare_contents(comparison)))
         return true;
     revive(comparison->reference, &comparison->report);
@@ -248,14 +248,23 @@ Test(differential, any_change_to_the_contents_is_noticed)
     stop_servers(&comparison);
 }
 
+Test(differential, a_copy_must_have_the_very_same_deadlines)
+{
+    struct comparison comparison = start_servers(2);
+    send_all(comparison.reference, "SET key 1 PXAT 4000000000000");
+    send_all(comparison.subject, "SET key 1 PXAT 4000000000001");
+    cr_assert(compare_contents(&comparison));
+    comparison.has_same_deadlines = true;
+    cr_assert_not(compare_contents(&comparison));
+    stop_servers(&comparison);
+}
+
 Test(differential, a_failing_sequence_is_shrunk_to_its_cause)
 {
     struct comparison comparison = start_servers(2);
     struct sequence sequence = {0};
-    for (int i = 0; i < 30; i++)
-        sequence_add(&sequence, i == 11 ? "HSET hash a 1" : "RPUSH list a; INCR counter");
-    /* Only Skerry has HDELALL. */
-    sequence_add(&sequence, "HDELALL hash; LLEN list");
+    for (int i = 0; i < 30; i++) /* only Skerry has HDELALL */
+        sequence_add(&sequence, i == 11 ? "HDELALL hash" : "RPUSH list a; INCR counter");
     struct buffer report = {0};
     cr_assert_not(servers_agree(&comparison, &sequence));
     shrink(&comparison, &sequence, &report);
