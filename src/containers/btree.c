@@ -41,6 +41,7 @@ struct branch {
 struct path {
     struct btree_node *nodes[MAX_LEVELS];
     size_t indexes[MAX_LEVELS];
+    unsigned height;
 };
 
 /* ---- Items ---- */
@@ -204,7 +205,8 @@ static ALWAYS_INLINE struct btree_node *find_leaf(const struct btree *tree,
                                                   const struct btree_item *item, struct path *path)
 {
     struct btree_node *node = tree->root;
-    for (unsigned level = tree->height; level > 0; level--) {
+    path->height = tree->height;
+    for (unsigned level = path->height; level > 0; level--) {
         path->nodes[level] = node;
         path->indexes[level] = child_after(entries_up_to(node, item));
         node = as_branch(node)->children[path->indexes[level]];
@@ -229,7 +231,8 @@ static void find_rank(const struct btree *tree, size_t rank, struct path *path)
 {
     INVARIANT(rank < tree->count);
     struct btree_node *node = tree->root;
-    for (unsigned level = tree->height; level > 0; level--) {
+    path->height = tree->height;
+    for (unsigned level = path->height; level > 0; level--) {
         size_t index = 0;
         for (; rank >= as_branch(node)->sizes[index]; index++)
             rank -= as_branch(node)->sizes[index];
@@ -246,7 +249,7 @@ size_t btree_rank(const struct btree *tree, const struct btree_item *item)
     struct path path;
     find_item(tree, item, &path);
     size_t rank = path.indexes[0];
-    for (unsigned level = 1; level <= tree->height; level++)
+    for (unsigned level = 1; level <= path.height; level++)
         rank += items_before_child(path.nodes[level], path.indexes[level]);
     return rank;
 }
@@ -353,7 +356,7 @@ static void split_root(struct btree *tree)
  * way the path is stale afterwards. */
 static NO_INLINE void make_room(struct btree *tree, const struct path *path)
 {
-    for (unsigned level = 0; level < tree->height; level++) {
+    for (unsigned level = 0; level < path->height; level++) {
         struct branch *parent = as_branch(path->nodes[level + 1]);
         size_t index = path->indexes[level + 1], pair = emptier_pair(parent, index);
         if (pair_count(parent, pair) + MIN_SHARED_ROOM <= (size_t)2 * MAX_ENTRIES) {
@@ -371,7 +374,7 @@ static NO_INLINE void make_room(struct btree *tree, const struct path *path)
 /* Refills the nodes on the path that have too few entries, from the leaf up. */
 static NO_INLINE void refill(struct btree *tree, const struct path *path)
 {
-    for (unsigned level = 0; level < tree->height && path->nodes[level]->count < MIN_ENTRIES;
+    for (unsigned level = 0; level < path->height && path->nodes[level]->count < MIN_ENTRIES;
          level++) {
         struct branch *parent = as_branch(path->nodes[level + 1]);
         size_t pair = emptier_pair(parent, path->indexes[level + 1]);
@@ -399,9 +402,9 @@ static NO_INLINE void refill(struct btree *tree, const struct path *path)
 static void update_branches(struct btree *tree, const struct path *path, ptrdiff_t change)
 {
     tree->count += (size_t)change;
-    for (unsigned level = 1; level <= tree->height; level++)
+    for (unsigned level = 1; level <= path->height; level++)
         as_branch(path->nodes[level])->sizes[path->indexes[level]] += (size_t)change;
-    for (unsigned level = 1; level <= tree->height && path->indexes[level - 1] == 0; level++)
+    for (unsigned level = 1; level <= path->height && path->indexes[level - 1] == 0; level++)
         copy_first_entry(path->nodes[level], path->indexes[level]);
 }
 
