@@ -33,6 +33,9 @@ add_project_arguments(
 includes = include_directories('include')
 libraries = [
   dependency('threads'),
+  dependency('libcrypto', version: '>= 3.0'),
+  dependency('libisal', version: '>= 2.30'),
+  dependency('liblzf', version: '>= 3.6', include_type: 'system'),
   dependency('liburing', version: '>= 2.3'),
   dependency('libxxhash', version: '>= 0.8.1').partial_dependency(compile_args: true),
   compiler.find_library('m'),

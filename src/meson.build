@@ -1,4 +1,4 @@
 sources = []
-foreach folder : ['base', 'resp', 'containers', 'types', 'store', 'engine', 'commands', 'net', 'server']
+foreach folder : ['base', 'resp', 'containers', 'types', 'store', 'rdb', 'engine', 'commands', 'net', 'server']
   subdir(folder)
 endforeach
