@@ -2,14 +2,11 @@
 #pragma once
 
 #include "skerry/engine/call.h"
-#include "skerry/types/hash.h"
+#include "skerry/store/limits.h"
 
 static inline struct hash_limits hash_family_limits(const struct call *call)
 {
-    return (struct hash_limits){
-        .packed_count = (size_t)call->settings->hash_max_listpack_entries,
-        .packed_text_bytes = (size_t)call->settings->hash_max_listpack_value,
-    };
+    return hash_limits_for(call->settings);
 }
 
 /* An empty hash if the key is missing. A spot in that one is good for the hash that key_ensure then

@@ -2,15 +2,11 @@
 #pragma once
 
 #include "skerry/engine/call.h"
-#include "skerry/types/set.h"
+#include "skerry/store/limits.h"
 
 static inline struct set_limits set_family_limits(const struct call *call)
 {
-    return (struct set_limits){
-        .integer_count = (size_t)call->settings->set_max_intset_entries,
-        .packed_count = (size_t)call->settings->set_max_listpack_entries,
-        .packed_member_bytes = (size_t)call->settings->set_max_listpack_value,
-    };
+    return set_limits_for(call->settings);
 }
 
 /* Opens a key for reading. A missing key gives an empty set; another type gives NULL, after the

@@ -2,12 +2,11 @@
 #pragma once
 
 #include "skerry/engine/call.h"
-#include "skerry/types/zset.h"
+#include "skerry/store/limits.h"
 
 static inline struct zset_limits zset_limits_of(const struct call *call)
 {
-    return (struct zset_limits){(size_t)call->settings->zset_max_listpack_entries,
-                                (size_t)call->settings->zset_max_listpack_value};
+    return zset_limits_for(call->settings);
 }
 
 /* Opens a key for reading and gives its sorted set, which is empty if the key is missing. Returns
