@@ -270,6 +270,13 @@ void key_set_value(struct key *key, enum value_type type, union value value)
     replace(key, value_entry(key->name, type, value, NO_DEADLINE));
 }
 
+void key_set_idle_seconds(struct key *key, int64_t now_ms, uint64_t idle_seconds)
+{
+    /* Half of the clock's range, so that it does not soon wrap and seem recent. */
+    const uint32_t most = 1U << (ENTRY_USAGE_BITS - 1);
+    key_touch(key, usage_at(now_ms) - (uint32_t)MIN(idle_seconds, most));
+}
+
 void key_remove(struct key *key)
 {
     entry_discard(key->database->shard, uninstall(key));

@@ -77,6 +77,9 @@ static inline union value *key_ensure(struct key *key, enum value_type type)
 /* The key must exist. NO_DEADLINE removes its deadline. */
 void key_set_deadline(struct key *key, int64_t deadline_ms);
 
+/* The key must exist. Backdates its last use, as far as the entry can tell. */
+void key_set_idle_seconds(struct key *key, int64_t now_ms, uint64_t idle_seconds);
+
 /* The key must exist. */
 void key_remove(struct key *key);
 
