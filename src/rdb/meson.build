@@ -1,8 +1,15 @@
 sources += files(
+  'cursor.c',
+  'decode_stream.c',
+  'decoder.c',
   'digest.c',
+  'elements.c',
   'encode.c',
   'encode_stream.c',
+  'layout.c',
   'listpack.c',
+  'payload.c',
   'put.c',
+  'splitter.c',
   'writer.c',
 )

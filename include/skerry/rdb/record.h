@@ -20,5 +20,6 @@ struct rdb_record {
 
 struct rdb_error {
     uint64_t offset;
-    char reason[160]; /* printable ASCII, such as "a set has a member twice" */
+    char reason[160];    /* printable ASCII, such as "a set has a member twice" */
+    bool is_unsupported; /* as opposed to damaged: module data, or something from a later format */
 };
