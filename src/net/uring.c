@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <liburing.h>
 #include <poll.h>
+#include <sys/epoll.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -19,9 +20,10 @@ enum {
     /* The odd line keeps the buffers' first bytes out of each other's cache sets. */
     BUFFER_BYTES = 32 * 1024 + 9 * CACHE_LINE,
     BUFFER_GROUP = 0,
+    LISTENERS_PER_TURN = 8,
 };
 
-/* In the low bits of a request's user data, below the address of its socket or listener. */
+/* In the low bits of a request's user data, below the address of its socket. */
 enum request_kind { IGNORED, WAKE, LISTEN, RECEIVE, SEND, KIND_MASK = 7 };
 
 struct buffer_pool {
@@ -34,6 +36,9 @@ struct uring {
     struct io_uring ring;
     struct buffer_pool *pool; /* mapped apart from the heap, so only touched pages cost memory */
     int wake_fd;
+    /* An epoll set, which the ring polls in the listeners' place. A ring outlives a killed process
+     * for a moment, and would keep the port from the server that replaces it. */
+    int listeners_fd;
 };
 
 static struct uring *uring_of(struct io *io)
@@ -53,6 +58,8 @@ static void destroy(struct io *io)
 {
     struct uring *uring = uring_of(io);
     io_uring_queue_exit(&uring->ring);
+    if (uring->listeners_fd >= 0)
+        close(uring->listeners_fd);
     if (uring->pool != MAP_FAILED)
         munmap(uring->pool, sizeof *uring->pool);
     memory_free(uring, sizeof *uring);
@@ -85,8 +92,9 @@ static struct io *create(int wake_fd)
     int result = io_uring_queue_init_params(SUBMISSION_ENTRIES, &ring, &parameters);
     if (result == 0) {
         struct uring *uring = memory_alloc(sizeof *uring);
-        *uring = (struct uring){{&uring_operations}, ring, MAP_FAILED, wake_fd};
-        result = register_pool(uring);
+        *uring = (struct uring){
+            {&uring_operations}, ring, MAP_FAILED, wake_fd, epoll_create1(EPOLL_CLOEXEC)};
+        result = uring->listeners_fd < 0 ? -errno : register_pool(uring);
         if (result == 0)
             return &uring->io;
         destroy(&uring->io);
@@ -124,6 +132,13 @@ static void watch_wake_fd(struct uring *uring)
     request->user_data = WAKE;
 }
 
+static void watch_listeners_fd(struct uring *uring)
+{
+    struct io_uring_sqe *request = next_request(uring);
+    io_uring_prep_poll_add(request, uring->listeners_fd, POLLIN);
+    request->user_data = LISTEN;
+}
+
 static void attach(struct io *io)
 {
     struct uring *uring = uring_of(io);
@@ -131,13 +146,13 @@ static void attach(struct io *io)
         io_uring_register((unsigned)uring->ring.ring_fd, IORING_REGISTER_ENABLE_RINGS, NULL, 0);
     INVARIANT(result == 0);
     watch_wake_fd(uring);
+    watch_listeners_fd(uring);
 }
 
 static void watch_listener(struct io *io, struct listener *listener)
 {
-    struct io_uring_sqe *request = next_request(uring_of(io));
-    io_uring_prep_poll_add(request, listener->fd, POLLIN);
-    request->user_data = tagged(listener, LISTEN);
+    struct epoll_event event = {.events = EPOLLIN, .data.ptr = listener};
+    INVARIANT(epoll_ctl(uring_of(io)->listeners_fd, EPOLL_CTL_ADD, listener->fd, &event) == 0);
 }
 
 static void update_input(struct io *io, struct socket *socket)
@@ -223,6 +238,18 @@ static void complete_send(struct socket *socket, int result)
         socket_sent(socket, result);
 }
 
+static void complete_listen(struct uring *uring)
+{
+    struct epoll_event events[LISTENERS_PER_TURN];
+    int count = epoll_wait(uring->listeners_fd, events, LISTENERS_PER_TURN, 0);
+    for (int i = 0; i < count; i++) {
+        struct listener *listener = events[i].data.ptr;
+        if (!listener_ready(listener))
+            epoll_ctl(uring->listeners_fd, EPOLL_CTL_DEL, listener->fd, NULL);
+    }
+    watch_listeners_fd(uring);
+}
+
 static void complete(struct uring *uring, struct io_uring_cqe completion)
 {
     void *subject = (void *)(uintptr_t)(completion.user_data & ~(uint64_t)KIND_MASK);
@@ -234,8 +261,7 @@ static void complete(struct uring *uring, struct io_uring_cqe completion)
         complete_send(subject, completion.res);
         break;
     case LISTEN:
-        if (listener_ready(subject))
-            watch_listener(&uring->io, subject);
+        complete_listen(uring);
         break;
     case WAKE:
         if (!(completion.flags & IORING_CQE_F_MORE))
