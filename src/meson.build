@@ -1,4 +1,12 @@
 sources = []
-foreach folder : ['base', 'resp', 'containers', 'types', 'store', 'rdb', 'engine', 'commands', 'net', 'server']
-  subdir(folder)
-endforeach
+subdir('base')
+subdir('resp')
+subdir('containers')
+subdir('types')
+subdir('store')
+subdir('rdb')
+subdir('engine')
+subdir('commands')
+subdir('persist')
+subdir('net')
+subdir('server')

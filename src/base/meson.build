@@ -7,6 +7,7 @@ sources += files(
   'keyhash.c',
   'log.c',
   'memory.c',
+  'monitor.c',
   'number.c',
   'random.c',
   'settings.c',

@@ -46,22 +46,11 @@ static bool is_for_group(const struct call *call)
     return call->command->row.flags & WRITES;
 }
 
-static bool parse_timeout(struct call *call, struct bytes text, int64_t *timeout_ms)
-{
-    if (!call_parse_bounded(call, text, INT64_MIN, INT64_MAX,
-                            "ERR timeout is not an integer or out of range", timeout_ms))
-        return false;
-    if (*timeout_ms >= 0 && *timeout_ms <= INT64_MAX - call->now_ms)
-        return true;
-    reply_errorf(call->reply, "ERR timeout is %s", *timeout_ms < 0 ? "negative" : "out of range");
-    return false;
-}
-
 /* For any option but STREAMS. It has its values. */
 static bool parse_option(struct call *call, const struct bytes *option, struct request *request)
 {
     if (bytes_is(option[0], "block"))
-        return parse_timeout(call, option[1], &request->timeout_ms);
+        return call_parse_timeout_ms(call, option[1], &request->timeout_ms);
     if (bytes_is(option[0], "count")) {
         int64_t count;
         if (!call_parse_integer(call, option[1], &count))

@@ -111,3 +111,14 @@ bool call_parse_timeout(struct call *call, struct bytes text, int64_t *timeout_m
         reply_error(call->reply, error);
     return !error;
 }
+
+bool call_parse_timeout_ms(struct call *call, struct bytes text, int64_t *timeout_ms)
+{
+    if (!call_parse_bounded(call, text, INT64_MIN, INT64_MAX,
+                            "ERR timeout is not an integer or out of range", timeout_ms))
+        return false;
+    if (*timeout_ms >= 0 && *timeout_ms <= INT64_MAX - call->now_ms)
+        return true;
+    reply_errorf(call->reply, "ERR timeout is %s", *timeout_ms < 0 ? "negative" : "out of range");
+    return false;
+}

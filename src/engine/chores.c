@@ -37,13 +37,18 @@ static void expire_some(struct call *call, struct shard *shard)
     buffer_free(&name);
 }
 
+static bool may_sweep(const struct engine *engine)
+{
+    return engine->expires_in_background && !engine->is_expiry_held;
+}
+
 static void do_chores(struct call *call)
 {
     struct station *station = &call->engine->stations[call->run->step->part];
     struct shard *shard = &station->shard;
     if (walk_is_running(shard))
         snapshot_advance(station, call->now_ms);
-    if (call->engine->expires_in_background)
+    if (may_sweep(call->engine))
         expire_some(call, shard);
     run_tally(call->run, TALLY_LAZILY_FREED, shard_free_garbage(shard, SLICE_BUDGET));
 }
@@ -62,7 +67,7 @@ void chores_schedule(struct engine *engine, unsigned index)
     int64_t due_ms = TABLE_NEVER;
     if (shard_has_garbage(&station->shard))
         due_ms = 0;
-    else if (engine->expires_in_background)
+    else if (may_sweep(engine))
         due_ms = shard_next_sweep_ms(&station->shard);
     if (walk_is_running(&station->shard))
         due_ms = MIN(due_ms, station->walk_due_ms);
@@ -79,4 +84,10 @@ void engine_set_background_expiry(struct call *call, bool enabled)
 {
     INVARIANT(run_scope(call) == call->engine->all_shards);
     call->engine->expires_in_background = enabled;
+}
+
+void engine_hold_expiry(struct call *call, bool is_held)
+{
+    INVARIANT(run_scope(call) == call->engine->all_shards);
+    call->engine->is_expiry_held = is_held;
 }

@@ -88,6 +88,7 @@ struct engine {
     size_t journal_reader_count;
     struct snapshot_sink *snapshot_sink;
     bool expires_in_background;
+    bool is_expiry_held;
     uint64_t tallies_at_reset[TALLY_COUNT];
 
     /* Any thread's. */

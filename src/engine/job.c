@@ -1,6 +1,7 @@
 #include "skerry/engine/job.h"
 
 #include "run.h"
+#include "skerry/base/monitor.h"
 
 /* Jobs can be long, such as loading a chunk of keys. */
 enum { JOBS_PER_BATCH = 4 };
@@ -39,12 +40,56 @@ void jobs_plan(struct worker *worker, struct batch *batch)
     }
 }
 
+struct awaited_job {
+    struct job job;
+    void (*run)(struct call *, void *);
+    void *context;
+    struct monitor monitor;
+    bool is_done;
+};
+
+static void run_awaited(struct call *call, struct job *job)
+{
+    struct awaited_job *awaited = CONTAINER_OF(job, struct awaited_job, job);
+    if (awaited->run)
+        awaited->run(call, awaited->context);
+    monitor_enter(&awaited->monitor);
+    awaited->is_done = true;
+    monitor_wake_all(&awaited->monitor);
+    monitor_leave(&awaited->monitor);
+}
+
+void job_run_and_wait(struct engine *engine, int shard, void (*run)(struct call *, void *),
+                      void *context)
+{
+    struct awaited_job awaited = {{run_awaited, shard}, run, context};
+    monitor_init(&awaited.monitor);
+    job_post(engine, &awaited.job);
+    monitor_enter(&awaited.monitor);
+    while (!awaited.is_done)
+        monitor_wait(&awaited.monitor, NO_TIMEOUT);
+    monitor_leave(&awaited.monitor);
+    monitor_destroy(&awaited.monitor);
+}
+
+/* A shard's jobs are planned by its worker, which publishes its batches in order. */
+void jobs_wait_for_planned(struct engine *engine)
+{
+    for (unsigned shard = 0; shard < engine->shard_count; shard++)
+        job_run_and_wait(engine, (int)shard, NULL, NULL);
+}
+
+void job_prefetch(struct call *call, unsigned database, uint64_t hash)
+{
+    table_probe_begin(&run_database(call, call->run->step->part, database)->keys, hash);
+}
+
 unsigned engine_shard_count(const struct engine *engine)
 {
     return engine->shard_count;
 }
 
-unsigned engine_shard_of_key(const struct engine *engine, struct bytes name)
+unsigned engine_shard_of_key(const struct engine *engine, struct bytes name, uint64_t hash)
 {
-    return engine_shard_of(engine, name, keyhash(name));
+    return engine_shard_of(engine, name, hash);
 }

@@ -39,19 +39,11 @@ void journal_detach(struct call *call, struct journal_reader *reader)
 
 void journal_secure(struct engine *engine, uint64_t offset)
 {
-    atomic_store(&engine->journal.secured_offset, offset);
+    uint64_t secured = atomic_load(&engine->journal.secured_offset);
+    while (secured < offset &&
+           !atomic_compare_exchange_weak(&engine->journal.secured_offset, &secured, offset))
+        continue;
     outlet_run(engine);
-}
-
-void journal_fail(struct engine *engine, const char *error)
-{
-    gate_close(engine, GATE_JOURNAL_FAILED, error);
-    outlet_run(engine);
-}
-
-void journal_recover(struct engine *engine)
-{
-    gate_open(engine, GATE_JOURNAL_FAILED);
 }
 
 /* ---- For the outlet's holder ---- */

@@ -389,7 +389,8 @@ static void plan_input(struct planner *planner)
     struct session *session = planner->session;
     struct blob *input = session->input;
     struct bytes rest = {input->data + session->input_start, input->size - session->input_start};
-    size_t max_bulk_bytes = (size_t)planner->engine->settings->max_bulk_bytes;
+    size_t max_bulk_bytes =
+        (size_t)(session->is_replaying ? INT64_MAX : planner->engine->settings->max_bulk_bytes);
     size_t args_end = batch->args.count + SHARE_ARGS;
     const char *start = rest.data;
 

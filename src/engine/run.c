@@ -85,7 +85,7 @@ static ALWAYS_INLINE void run_step(struct call *call, const struct step *step)
     run->step = step;
     run->next_key = batch->keys.items + step->first_key;
     run->end_key = run->next_key + step->key_count;
-    run->may_block = !step->is_in_transaction;
+    run->may_block = !step->is_in_transaction && !step->is_replayed;
     part->reply.resp3 = step->resp3;
     call->args = batch->args.items + step->first_arg;
     call->arg_count = step->arg_count;

@@ -13,6 +13,11 @@ static uint64_t since_reset(const struct engine *engine, enum tally tally)
     return total_tally(engine, tally) - engine->tallies_at_reset[tally];
 }
 
+uint64_t engine_count_changes(const struct engine *engine)
+{
+    return total_tally(engine, TALLY_CHANGES);
+}
+
 void engine_reset_statistics(struct call *call)
 {
     for (enum tally tally = 0; tally < TALLY_COUNT; tally++)
@@ -35,7 +40,6 @@ struct engine_statistics engine_read_statistics(struct call *call)
     struct engine_statistics statistics = {
         .commands = since_reset(engine, TALLY_COMMANDS),
         .batches = since_reset(engine, TALLY_BATCHES),
-        .changes = total_tally(engine, TALLY_CHANGES),
         .keyspace_hits = since_reset(engine, TALLY_HITS),
         .keyspace_misses = since_reset(engine, TALLY_MISSES),
         .expired_keys = since_reset(engine, TALLY_EXPIRED_KEYS),

@@ -59,8 +59,7 @@ struct network {
 void *loop_main(void *loop_argument);
 void loop_wake(struct loop *loop);
 
-/* For any thread: has the first loop start accepting, or every running loop drain and return. */
-void loops_listen(struct network *network);
+/* For any thread: has every running loop drain and return. */
 void loops_stop(struct network *network);
 
 /* ---- listen.c ---- */

@@ -25,8 +25,10 @@ static void begin_listening(struct letter *letter, struct worker *worker)
         io->operations->listen(io, &network->listeners[i]);
 }
 
-void loops_listen(struct network *network)
+void network_begin_accepting(struct network *network)
 {
+    if (network->listen_letter.open)
+        return;
     network->listen_letter.open = begin_listening;
     worker_post(network->loops[0].worker, &network->listen_letter);
 }

@@ -6,8 +6,7 @@
 #include "internal.h"
 #include "skerry/base/clock.h"
 #include "skerry/base/log.h"
-
-enum { THREAD_STACK_BYTES = 8 * 1024 * 1024 };
+#include "skerry/base/monitor.h"
 
 static void destroy_back_ends(struct network *network)
 {
@@ -109,17 +108,9 @@ const char *network_backend_name(const struct network *network)
 
 static int start_thread(struct loop *loop, unsigned index)
 {
-    pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, THREAD_STACK_BYTES);
-    int failure = pthread_create(&loop->thread, &attributes, loop_main, loop);
-    pthread_attr_destroy(&attributes);
-    if (!failure) {
-        char name[24];
-        snprintf(name, sizeof name, "worker-%u", index);
-        pthread_setname_np(loop->thread, name);
-    }
-    return failure;
+    char name[24];
+    snprintf(name, sizeof name, "worker-%u", index);
+    return thread_start(&loop->thread, name, loop_main, loop);
 }
 
 bool network_start(struct network *network, struct engine *engine, struct buffer *error)
@@ -127,7 +118,6 @@ bool network_start(struct network *network, struct engine *engine, struct buffer
     for (unsigned i = 0; i < network->loop_count; i++)
         network->loops[i].worker = engine_worker(engine, i);
 
-    /* Nothing is accepted until every thread is there to take its connections. */
     for (unsigned i = 0; i < network->loop_count; i++) {
         int failure = start_thread(&network->loops[i], i);
         if (failure) {
@@ -137,7 +127,6 @@ bool network_start(struct network *network, struct engine *engine, struct buffer
         }
         network->running_count++;
     }
-    loops_listen(network);
     return true;
 }
 

@@ -11,5 +11,10 @@ sources += files(
   'payload.c',
   'put.c',
   'splitter.c',
+  'digest.c',
+  'encode.c',
+  'encode_stream.c',
+  'listpack.c',
+  'put.c',
   'writer.c',
 )

@@ -24,8 +24,7 @@ struct config {
     struct setting_text log_file;
     setting_number protected_configs_access;
 
-    struct setting_text save_rules;
-    setting_number append_only;
+    setting_number aof_use_rdb_preamble;
 
     setting_number list_compress_depth;
 };
@@ -58,6 +57,7 @@ enum setting_flag {
     PROTECTED = 1 << 1,     /* CONFIG SET needs enable-protected-configs */
     SEVERAL_WORDS = 1 << 2, /* a line or a flag may give many values, which are joined by spaces */
     NO_EFFECT = 1 << 3,     /* it tunes something that only Redis has */
+    ADDS_UP = 1 << 4,       /* a later line of a file adds to an earlier one, unless it is empty */
 };
 
 struct setting {

@@ -72,18 +72,38 @@ static bool is_blank_or_comment(struct bytes line)
     return true;
 }
 
+/* Puts what earlier lines of this file gave the same setting in front of the directive's values. */
+static void add_earlier_values(struct directive *directive, const struct config *config,
+                               const struct setting **accumulating)
+{
+    const struct setting *setting = setting_find(buffer_bytes(&directive->name));
+    if (!setting || !(setting->flags & ADDS_UP))
+        return;
+    struct buffer values = {0};
+    if (setting == *accumulating && directive->values.size > 0)
+        config_format(config, setting, &values);
+    if (values.size > 0)
+        buffer_append_byte(&values, ' ');
+    buffer_append(&values, buffer_bytes(&directive->values));
+    buffer_free(&directive->values);
+    directive->values = values;
+    *accumulating = setting;
+}
+
 bool config_load_text(struct config *config, struct bytes text, const char *source,
                       struct buffer *error)
 {
     struct buffer reason = {0};
+    const struct setting *accumulating = NULL;
     bool is_valid = true;
     for (size_t number = 1; is_valid && text.size > 0; number++) {
         struct bytes line = text_take_until(&text, '\n');
         if (is_blank_or_comment(line))
             continue;
         struct directive directive = {0};
-        if (!directive_parse(&directive, line, &reason) ||
-            !directive_store(&directive, config, &reason))
+        is_valid = directive_parse(&directive, line, &reason);
+        add_earlier_values(&directive, config, &accumulating);
+        if (!is_valid || !directive_store(&directive, config, &reason))
             is_valid = FAILURE(error, "%s:%zu: %s", source, number, buffer_text(&reason));
         directive_free(&directive);
     }
@@ -137,11 +157,13 @@ static bool take_flag(struct arguments *arguments, struct directive *directive,
 
 static bool load_flags(struct config *config, struct arguments arguments, struct buffer *error)
 {
+    const struct setting *accumulating = NULL;
     bool is_valid = true;
     while (is_valid && arguments.next < arguments.end) {
         struct directive directive = {0};
-        is_valid =
-            take_flag(&arguments, &directive, error) && directive_store(&directive, config, error);
+        is_valid = take_flag(&arguments, &directive, error);
+        add_earlier_values(&directive, config, &accumulating);
+        is_valid = is_valid && directive_store(&directive, config, error);
         directive_free(&directive);
     }
     return is_valid;

@@ -12,6 +12,8 @@
 #include "skerry/commands/families.h"
 #include "text_file.h"
 
+enum { QUICK_LOAD_US = 100 * 1000 };
+
 struct command_table *server_create_commands(struct server *server)
 {
     static const struct command_family *const families[] = {
@@ -24,6 +26,7 @@ struct command_table *server_create_commands(struct server *server)
     commands_register(table);
     for (size_t i = 0; i < COUNT_OF(families); i++)
         command_table_add(table, families[i], server);
+    persistence_register(table, server ? server->persistence : NULL);
     return table;
 }
 
@@ -46,6 +49,7 @@ static void take_over_signals(struct server *server)
     server->main_thread = pthread_self();
     signal(SIGPIPE, SIG_IGN);
     signal(SIGHUP, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN); /* a file size limit is then a write error, like a full disk */
     sigset_t signals = stop_signals();
     pthread_sigmask(SIG_BLOCK, &signals, NULL);
 }
@@ -55,16 +59,35 @@ void server_request_stop(struct server *server)
     pthread_sigqueue(server->main_thread, SIGTERM, (union sigval){.sival_ptr = server});
 }
 
-/* Returns what asked for it. */
-static const char *wait_for_stop(const struct server *server)
+static bool is_stop_pending(void)
+{
+    sigset_t pending;
+    sigpending(&pending);
+    return sigismember(&pending, SIGINT) || sigismember(&pending, SIGTERM);
+}
+
+/* Returns false if the final save failed, and the server goes on so that nothing is lost. */
+static bool wait_for_stop(struct server *server)
 {
     sigset_t signals = stop_signals();
     siginfo_t received;
     while (sigwaitinfo(&signals, &received) < 0)
         continue;
-    if (received.si_code == SI_QUEUE && received.si_value.sival_ptr == server)
-        return "SHUTDOWN";
-    return received.si_signo == SIGINT ? "SIGINT" : "SIGTERM";
+    bool is_command = received.si_code == SI_QUEUE && received.si_value.sival_ptr == server;
+    const char *signal_name = received.si_signo == SIGINT ? "SIGINT" : "SIGTERM";
+    log_line(LOG_NOTICE, "Received %s: finishing the work in flight",
+             is_command ? "SHUTDOWN" : signal_name);
+
+    enum final_save final_save = is_command ? server->final_save : FINAL_SAVE_BY_RULES;
+    if (persistence_prepare_to_stop(server->persistence, final_save))
+        return true;
+    if (is_command && server->is_stop_forced)
+        return persistence_prepare_to_stop(server->persistence, FINAL_SAVE_NEVER);
+    log_line(LOG_WARNING,
+             "Not stopping, because the data is not saved. SHUTDOWN NOSAVE stops anyway");
+    server->failed_stops++;
+    condition_signal(server->stop_failed);
+    return false;
 }
 
 /* ---- Starting ---- */
@@ -141,10 +164,22 @@ static bool start(struct server *server, struct buffer *error)
     if (network_listener_count(server->network) == 0)
         return FAILURE(error, "nothing to listen on: set 'port' and 'bind', or 'unixsocket'");
 
+    server->persistence = persistence_create(settings);
     server->commands = server_create_commands(server);
     server->engine =
         engine_create(settings, server->commands, network_engine_host(server->network));
+    server->stop_failed = condition_create(server->engine);
     return network_start(server->network, server->engine, error);
+}
+
+/* After a quick load, the first client finds the data and no -LOADING. */
+static bool observe_loading(void *context, uint64_t loaded_bytes, uint64_t total_bytes)
+{
+    (void)loaded_bytes, (void)total_bytes;
+    struct server *server = context;
+    if (clock_steady_us() - server->started_us > QUICK_LOAD_US)
+        network_begin_accepting(server->network);
+    return !is_stop_pending();
 }
 
 /* ---- What the log says at start-up ---- */
@@ -175,7 +210,10 @@ static void log_start(const struct server *server)
     log_line(LOG_NOTICE, "Skerry %s started with %" PRId64 " thread%s on %s", SKERRY_VERSION,
              threads, threads == 1 ? "" : "s", network_backend_name(server->network));
     log_settings_without_effect(config);
+}
 
+static void log_ready(const struct config *config)
+{
     struct buffer copy = {0};
     if (config->port != 0 && *setting_text_copy(&config->bind, &copy))
         log_line(LOG_NOTICE, "Ready to accept connections on port %" PRId64 " of %s", config->port,
@@ -185,26 +223,43 @@ static void log_start(const struct server *server)
     buffer_free(&copy);
 }
 
+static bool load_and_serve(struct server *server, struct buffer *error)
+{
+    log_start(server);
+    struct load_observer observer = {observe_loading, server};
+    if (!persistence_start(server->persistence, server->engine, observer, error)) {
+        if (!is_stop_pending())
+            return false;
+        log_line(LOG_NOTICE, "Asked to stop while loading");
+        return true;
+    }
+    network_begin_accepting(server->network);
+    log_ready(&server->config);
+    while (!wait_for_stop(server))
+        continue;
+    return true;
+}
+
 bool server_run(struct server *server, struct buffer *error)
 {
     take_over_signals(server);
     choose_secrets(server);
     server->started_us = clock_steady_us();
 
-    bool has_started = start(server, error);
-    if (has_started) {
-        log_start(server);
-        log_line(LOG_NOTICE, "Received %s: finishing the work in flight", wait_for_stop(server));
+    bool has_served = start(server, error) && load_and_serve(server, error);
+    if (server->network)
         network_stop(server->network);
-    }
-
-    if (server->engine)
+    if (server->persistence && !persistence_destroy(server->persistence) && has_served)
+        has_served = FAILURE(error, "the last changes could not be written to the AOF");
+    if (server->engine) {
+        condition_destroy(server->stop_failed);
         engine_destroy(server->engine);
+    }
     if (server->commands)
         command_table_destroy(server->commands);
     if (server->network)
         network_destroy(server->network);
-    if (has_started)
+    if (has_served)
         log_line(LOG_NOTICE, "Stopped");
-    return has_started;
+    return has_served;
 }

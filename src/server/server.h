@@ -5,7 +5,9 @@
 
 #include "config.h"
 #include "skerry/engine/call.h"
+#include "skerry/engine/job.h"
 #include "skerry/net/network.h"
+#include "skerry/persist/persistence.h"
 
 enum { RUN_ID_DIGITS = 40 };
 
@@ -18,6 +20,13 @@ struct server {
     struct command_table *commands;
     struct network *network;
     struct engine *engine;
+    struct persistence *persistence;
+
+    /* SHUTDOWN stores its options and signals the main thread, which counts its failures. */
+    _Atomic enum final_save final_save;
+    _Atomic bool is_stop_forced;
+    _Atomic uint64_t failed_stops;
+    struct condition *stop_failed;
 
     pthread_t main_thread;
     int64_t started_us; /* on the steady clock */

@@ -1,6 +1,5 @@
 /* SHUTDOWN. */
 #include "server.h"
-#include "skerry/engine/session.h"
 
 enum { NOSAVE = 1 << 0, SAVE = 1 << 1, NOW = 1 << 2, FORCE = 1 << 3, ABORT = 1 << 4 };
 
@@ -28,20 +27,30 @@ static bool parse_options(const struct call *call, unsigned *options)
     return !(*options & SAVE) || !(*options & NOSAVE);
 }
 
+/* It waits for the stop to fail. Otherwise clients take the closed connection for the answer. */
 static void shutdown_command(struct call *call)
 {
+    struct server *server = server_of(call);
     unsigned options;
+    uint64_t failed_before = server->failed_stops;
     if (!parse_options(call, &options)) {
         call_syntax_error(call);
-    } else if (options & ABORT) {
-        reply_error(call->reply, "ERR No shutdown in progress.");
-    } else if ((options & SAVE) && !(options & FORCE)) {
-        reply_error(call->reply, "ERR Errors trying to SHUTDOWN. Snapshots are not supported.");
-    } else {
-        /* Clients take the closed connection for the answer. */
-        session_quit(call);
-        server_request_stop(server_of(call));
+        return;
     }
+    if (options & ABORT) {
+        reply_error(call->reply, "ERR No shutdown in progress.");
+        return;
+    }
+    if (!call_is_resumed(call, &failed_before)) {
+        server->final_save = options & NOSAVE ? FINAL_SAVE_NEVER
+                             : options & SAVE ? FINAL_SAVE_ALWAYS
+                                              : FINAL_SAVE_BY_RULES;
+        server->is_stop_forced = options & FORCE;
+        server_request_stop(server);
+    }
+    if (server->failed_stops > failed_before ||
+        !call_await(call, server->stop_failed, 0, failed_before))
+        reply_error(call->reply, "ERR Errors trying to SHUTDOWN. Check logs.");
 }
 
 // clang-format off
@@ -50,8 +59,7 @@ static const struct command commands[] = {
      ADMIN | NO_SCRIPT | WHILE_LOADING | WHILE_STALE | NO_MULTI | WHILE_BUSY | ALL_SHARDS |
          USES_SESSION,
      .since = "1.0.0", .syntax = "[NOSAVE | SAVE] [NOW] [FORCE] [ABORT]",
-     .summary = "Finishes the work in flight and stops the server, without a reply.",
-     .difference = "There are no snapshots, so SAVE is refused unless FORCE comes with it."},
+     .summary = "Saves if there are save rules, and stops the server without a reply."},
     {0},
 };
 // clang-format on

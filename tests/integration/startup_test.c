@@ -48,8 +48,8 @@ Test(startup, a_bad_setting_gives_one_line)
     require_refusal("unknown setting 'colour'", QUIET "--colour red");
     require_refusal("'threads': argument must be between 1 and 128", QUIET "--threads 129");
     require_refusal("bad value 'two?lines' for 'loglevel'", QUIET "--loglevel \"two\\nlines\"");
-    require_refusal("snapshots are not supported", QUIET "--save 60 1");
-    require_refusal("append-only file is not supported", QUIET "--appendonly yes");
+    require_refusal("Invalid save parameters", QUIET "--save 60");
+    require_refusal("can't be a path", QUIET "--dbfilename ../dump.rdb");
     require_refusal("nothing to listen on", QUIET);
 
     const char *path = scratch_path(scratch_folder(), "bad.conf");
@@ -171,7 +171,7 @@ Test(startup, a_failed_config_set_returns_to_the_old_folder)
         instance_start("--dir '%s/old' --enable-protected-configs local", folder);
     struct client *client = instance_connect(server);
     EXPECT(client, "contains \"'dir') - No such file or directory\"", "CONFIG SET dir missing");
-    EXPECT(client, "contains \"'appendonly')\"", "CONFIG SET dir new appendonly yes");
+    EXPECT(client, "contains \"'maxclients')\"", "CONFIG SET dir new maxclients 2000000000");
     EXPECT(client, "[? matches \"/*/old\"]", "CONFIG GET dir");
     EXPECT(client, "+OK", "CONFIG SET dir new");
     EXPECT(client, "[? matches \"/*/old/new\"]", "CONFIG GET dir");

@@ -74,8 +74,7 @@ struct instance *instance_start_with(struct instance_options options, const char
         buffer_append_byte(line, ' ');
         words_append_quoted(line, bytes_of(options.config_path));
     }
-    buffer_printf(line, " --port %d --bind 127.0.0.1 %s", instance->port,
-                  options.redis ? "--save \"\" " : "");
+    buffer_printf(line, " --port %d --bind 127.0.0.1 --save \"\" ", instance->port);
     APPEND_FORMATTED(line, flags_format);
     instance_restart(instance);
     return instance;

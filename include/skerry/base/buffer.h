@@ -46,6 +46,9 @@ void buffer_printf(struct buffer *buffer, const char *format, ...) PRINTF_LIKE(2
 void buffer_vprintf(struct buffer *buffer, const char *format, va_list arguments)
     __attribute__((format(printf, 2, 0)));
 
+/* Appends a reason to `error` and gives false: `return FAILURE(error, "no such %s", thing);` */
+#define FAILURE(error, ...) (buffer_printf(error, __VA_ARGS__), false)
+
 /* The contents with a NUL after them, which `size` does not count. */
 const char *buffer_text(struct buffer *buffer);
 

@@ -43,6 +43,8 @@ enum event_class {
 
 enum io_backend { IO_BACKEND_AUTO, IO_BACKEND_URING, IO_BACKEND_EPOLL };
 
+enum fsync_policy { FSYNC_EVERY_SECOND, FSYNC_ALWAYS, FSYNC_NEVER };
+
 /* Who may do something that is dangerous. */
 enum access { ACCESS_NOBODY, ACCESS_EVERYONE, ACCESS_LOCAL };
 
@@ -67,6 +69,19 @@ struct settings {
     setting_number max_bulk_bytes;
     setting_number max_query_buffer_bytes;
     struct output_limit output_limits[CLIENT_CLASS_COUNT];
+
+    struct setting_text save_rules;
+    struct setting_text dump_name;
+    setting_number stop_writes_on_save_error;
+    setting_number rdb_compression;
+    setting_number rdb_checksum;
+    setting_number append_only;
+    setting_number append_fsync;
+    struct setting_text aof_name;
+    struct setting_text aof_folder_name;
+    setting_number aof_rewrite_percentage;
+    setting_number aof_rewrite_min_bytes;
+    setting_number aof_load_truncated;
 
     setting_number keyspace_events;
 

@@ -141,5 +141,6 @@ MUST_CHECK bool call_parse_double(struct call *call, struct bytes text, double *
 MUST_CHECK bool call_parse_bounded(struct call *call, struct bytes text, int64_t least,
                                    int64_t most, const char *error, int64_t *value);
 
-/* A blocking command's timeout, given in seconds with a fraction. */
+/* A blocking command's timeout, given in whole milliseconds or in seconds with a fraction. */
+MUST_CHECK bool call_parse_timeout_ms(struct call *call, struct bytes text, int64_t *timeout_ms);
 MUST_CHECK bool call_parse_timeout(struct call *call, struct bytes text, int64_t *timeout_ms);

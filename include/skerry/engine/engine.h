@@ -27,12 +27,14 @@ void engine_destroy(struct engine *engine);
 struct worker *engine_worker(struct engine *engine, unsigned index);
 const struct command_table *engine_commands(const struct engine *engine);
 
+/* Changes to the keyspace since the start. For any thread. */
+uint64_t engine_count_changes(const struct engine *engine);
+
 /* The rest is for ALL_SHARDS commands. */
 
 struct engine_statistics {
     uint64_t commands;
     uint64_t batches;
-    uint64_t changes;
     uint64_t keyspace_hits;
     uint64_t keyspace_misses;
     uint64_t expired_keys;
@@ -64,3 +66,6 @@ bool engine_unblock(struct call *call, uint64_t session_id, const char *error);
 
 /* Off, keys expire only when they are opened. */
 void engine_set_background_expiry(struct call *call, bool enabled);
+
+/* The same, for the server's own use while it loads. */
+void engine_hold_expiry(struct call *call, bool is_held);

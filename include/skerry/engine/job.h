@@ -23,9 +23,18 @@ struct job {
  * order they were posted. Gates do not hold them up. */
 void job_post(struct engine *engine, struct job *job);
 
-/* For any thread. */
+/* For a thread that is no worker. The first returns once `run` has; the second once every command
+ * that was planned before it has its ticket, so that a gate closed earlier is tight. */
+void job_run_and_wait(struct engine *engine, int shard, void (*run)(struct call *, void *),
+                      void *context);
+void jobs_wait_for_planned(struct engine *engine);
+
+/* For a job with one shard: starts loading the bucket of a key that it will open soon. */
+void job_prefetch(struct call *call, unsigned database, uint64_t hash);
+
+/* For any thread. `hash` is keyhash(name). */
 unsigned engine_shard_count(const struct engine *engine);
-unsigned engine_shard_of_key(const struct engine *engine, struct bytes name);
+unsigned engine_shard_of_key(const struct engine *engine, struct bytes name, uint64_t hash);
 
 /* Something other than a key that commands wait for, such as the end of a save. */
 struct condition;

@@ -37,12 +37,9 @@ void journal_attach(struct call *call, struct journal_reader *reader);
 void journal_cut(struct call *call, struct journal_reader *reader);
 void journal_detach(struct call *call, struct journal_reader *reader);
 
-/* The rest is for any thread, also from inside a callback. */
-
-/* Releases the replies that depend on nothing past `offset`. Offsets must not go down. */
+/* Releases the replies that depend on nothing past `offset`. For any thread, also from inside a
+ * callback.
+ *
+ * While GATE_JOURNAL_FAILED is closed this releases all others too. A write among them is answered
+ * with the gate's error, though it has run and its effects stay in the stream. */
 void journal_secure(struct engine *engine, uint64_t offset);
-
-/* Closes GATE_JOURNAL_FAILED, and stops holding replies. Until journal_recover, a write that has
- * run but is not secured is answered with `error`; its effects stay in the stream. */
-void journal_fail(struct engine *engine, const char *error);
-void journal_recover(struct engine *engine);

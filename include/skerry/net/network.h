@@ -35,6 +35,9 @@ size_t network_listener_count(const struct network *network);
  */
 bool network_start(struct network *network, struct engine *engine, struct buffer *error);
 
+/* Until then, connections wait in the listen queue. A second call does nothing. */
+void network_begin_accepting(struct network *network);
+
 /* Stops reading, finishes the work in flight, sends its replies, closes every connection and joins
  * the threads. Not from a worker thread. */
 void network_stop(struct network *network);

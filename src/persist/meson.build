@@ -1,0 +1,17 @@
+sources += files(
+  'aof.c',
+  'aof_reader.c',
+  'appender.c',
+  'assistant.c',
+  'commands.c',
+  'dump.c',
+  'files.c',
+  'loader.c',
+  'manifest.c',
+  'persistence.c',
+  'recovery.c',
+  'replayer.c',
+  'save.c',
+  'source.c',
+  'tasks.c',
+)

@@ -1,0 +1,248 @@
+/* Background tasks: when each is due, and the running of them. */
+
+#include <inttypes.h>
+
+#include "internal.h"
+#include "skerry/base/clock.h"
+#include "skerry/base/log.h"
+#include "skerry/base/number.h"
+#include "skerry/base/words.h"
+#include "skerry/engine/engine.h"
+#include "skerry/engine/gates.h"
+
+enum {
+    SECOND_US = 1000 * 1000,
+    /* A failed task is tried again after one second, then two, and so on up to this. */
+    LONGEST_RETRY_SECONDS = 5,
+};
+
+/* Keeps any rule's time in microseconds within 64 bits. */
+#define MAX_RULE_SECONDS ((int64_t)1 << 40)
+
+/* ---- Save rules ---- */
+
+struct save_rule {
+    int64_t seconds, changes;
+};
+
+enum rule_result { RULE_FOUND, RULE_END, RULE_INVALID };
+
+static enum rule_result next_rule(struct bytes *rules, struct save_rule *rule)
+{
+    struct buffer word = {0};
+    enum rule_result result = RULE_END;
+    if (words_next(rules, &word) != WORD_END) {
+        bool is_valid = number_parse_integer(buffer_bytes(&word), &rule->seconds) &&
+                        words_next(rules, &word) == WORD_FOUND &&
+                        number_parse_integer(buffer_bytes(&word), &rule->changes) &&
+                        rule->seconds >= 1 && rule->seconds <= MAX_RULE_SECONDS &&
+                        rule->changes >= 0;
+        result = is_valid ? RULE_FOUND : RULE_INVALID;
+    }
+    buffer_free(&word);
+    return result;
+}
+
+bool persistence_are_save_rules(struct bytes rules)
+{
+    struct save_rule rule;
+    enum rule_result result;
+    while ((result = next_rule(&rules, &rule)) == RULE_FOUND)
+        continue;
+    return result == RULE_END;
+}
+
+bool has_save_rules(const struct settings *settings)
+{
+    struct buffer copy = {0};
+    struct bytes rules = bytes_of(setting_text_copy(&settings->save_rules, &copy));
+    struct save_rule rule;
+    bool has_rules = next_rule(&rules, &rule) == RULE_FOUND;
+    buffer_free(&copy);
+    return has_rules;
+}
+
+/* Nothing announces a change, so a rule whose time has come is looked at every second. */
+static int64_t next_save_us(const struct persistence *persistence, int64_t now_us)
+{
+    uint64_t changes = engine_count_changes(persistence->engine) - persistence->changes_at_save;
+    struct buffer copy = {0};
+    struct bytes rules = bytes_of(setting_text_copy(&persistence->settings->save_rules, &copy));
+    int64_t due_us = NO_TIMEOUT;
+    for (struct save_rule rule; next_rule(&rules, &rule) == RULE_FOUND;) {
+        int64_t rule_us = persistence->last_save_us + rule.seconds * SECOND_US;
+        if (rule_us <= now_us && changes < (uint64_t)rule.changes)
+            rule_us = now_us + SECOND_US;
+        due_us = MIN(due_us, rule_us);
+        /* Writes are refused until a save succeeds, so no rule could come true. */
+        if (persistence->tasks[TASK_SAVE].consecutive_failures > 0)
+            due_us = now_us;
+    }
+    buffer_free(&copy);
+    return due_us;
+}
+
+/* ---- Scheduling ---- */
+
+uint64_t task_request(struct persistence *persistence, enum task_kind kind)
+{
+    persistence->tasks[kind].is_requested = true;
+    assistant_request(&persistence->task_runner);
+    return persistence->tasks[kind].started + 1;
+}
+
+void task_cancel_running(struct persistence *persistence)
+{
+    persistence->is_task_cancelled = true;
+    if (persistence->running_dump)
+        persistence->running_dump->is_cancelled = true;
+}
+
+static bool needs_rewrite(struct persistence *persistence)
+{
+    const struct settings *settings = persistence->settings;
+    struct appender *appender = &persistence->appender;
+    const struct increment *increment = appender_binding(appender);
+    appender->size_limit = UINT64_MAX;
+    if (!settings->append_only)
+        return false;
+    if (!increment || increment->sync_error)
+        return true;
+    if (settings->aof_rewrite_percentage == 0)
+        return false;
+
+    double grown =
+        (double)persistence->aof_base_bytes * (1 + (double)settings->aof_rewrite_percentage / 100);
+    double limit = MAX(grown, (double)settings->aof_rewrite_min_bytes) -
+                   (double)persistence->aof_earlier_bytes;
+    if ((double)increment->size > limit)
+        return true;
+    appender->size_limit = (uint64_t)MIN(limit, (double)INT64_MAX);
+    return false;
+}
+
+/* Requests the task if it is due and its last failure is long enough ago. */
+static int64_t request_when_due(struct persistence *persistence, enum task_kind kind,
+                                int64_t due_us, int64_t now_us)
+{
+    const struct task *task = &persistence->tasks[kind];
+    if (task->is_requested || task_is_running(task))
+        return NO_TIMEOUT;
+    int64_t rest_us = (int64_t)MIN(task->consecutive_failures, LONGEST_RETRY_SECONDS) * SECOND_US;
+    due_us = MAX(due_us, task->finished_us + rest_us);
+    if (due_us > now_us)
+        return due_us;
+    task_request(persistence, kind);
+    return NO_TIMEOUT;
+}
+
+void tasks_review_save_gate(struct persistence *persistence)
+{
+    const struct settings *settings = persistence->settings;
+    if (persistence->tasks[TASK_SAVE].consecutive_failures > 0 &&
+        settings->stop_writes_on_save_error && has_save_rules(settings))
+        gate_close(
+            persistence->engine, GATE_SAVE_FAILED,
+            "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to "
+            "persist to disk. Writes are refused until a save succeeds, because "
+            "stop-writes-on-bgsave-error is on. The log says why it failed.");
+    else
+        gate_open(persistence->engine, GATE_SAVE_FAILED);
+}
+
+int64_t tasks_schedule(struct persistence *persistence)
+{
+    if (!persistence->is_serving || persistence->is_paused)
+        return NO_TIMEOUT;
+    int64_t now_us = clock_steady_us();
+    bool is_aof_in_use =
+        persistence->appender.increments[0].fd >= 0 || persistence->appender.increments[1].fd >= 0;
+    if (is_aof_in_use && !persistence->settings->append_only) {
+        if (task_is_running(&persistence->tasks[TASK_REWRITE]))
+            task_cancel_running(persistence);
+        request_when_due(persistence, TASK_STOP_AOF, now_us, now_us);
+    }
+    /* A reload closes the AOF for a moment. */
+    bool is_rewrite_due = needs_rewrite(persistence) && !persistence->is_loading;
+    int64_t rewrite_us =
+        request_when_due(persistence, TASK_REWRITE, is_rewrite_due ? now_us : NO_TIMEOUT, now_us);
+    int64_t save_us =
+        request_when_due(persistence, TASK_SAVE, next_save_us(persistence, now_us), now_us);
+    return MIN(rewrite_us, save_us);
+}
+
+/* ---- Running ---- */
+
+static bool perform(struct persistence *persistence, enum task_kind kind, struct reload reload,
+                    struct buffer *error)
+{
+    switch (kind) {
+    case TASK_SAVE:
+        return save_dump(persistence, error);
+    case TASK_REWRITE:
+        return aof_rewrite(persistence, error);
+    case TASK_RELOAD:
+        return recover_again(persistence, reload, error);
+    default:
+        aof_stop(persistence);
+        return true;
+    }
+}
+
+/* From inside the monitor, which it leaves meanwhile. */
+static void run_task(struct persistence *persistence, enum task_kind kind)
+{
+    static const char *const titles[TASK_COUNT] = {
+        [TASK_STOP_AOF] = "Closing the AOF",
+        [TASK_RELOAD] = "Reloading",
+        [TASK_SAVE] = "Saving a snapshot",
+        [TASK_REWRITE] = "Rewriting the AOF",
+    };
+    struct task *task = &persistence->tasks[kind];
+    struct reload reload = persistence->reload;
+    task->is_requested = persistence->is_task_cancelled = false;
+    task->started++;
+    task->started_us = clock_steady_us();
+    monitor_leave(&persistence->monitor);
+
+    struct buffer error = {0};
+    bool is_done = perform(persistence, kind, reload, &error);
+    int64_t now_us = clock_steady_us();
+    if (is_done)
+        log_line(LOG_NOTICE, "%s took %.3f seconds", titles[kind],
+                 (double)(now_us - task->started_us) / 1e6);
+    else
+        log_line(LOG_WARNING, "%s failed: %s", titles[kind], buffer_text(&error));
+    buffer_free(&error);
+
+    monitor_enter(&persistence->monitor);
+    task->finished = task->started;
+    task->finished_us = now_us;
+    if (is_done) {
+        task->succeeded = task->started;
+        task->consecutive_failures = 0;
+    } else if (!persistence->is_task_cancelled) {
+        task->consecutive_failures++;
+    }
+    task->duration_us = now_us - task->started_us;
+    tasks_review_save_gate(persistence);
+    condition_signal(persistence->progress);
+    monitor_wake_all(&persistence->monitor);
+}
+
+void tasks_run(void *context)
+{
+    struct persistence *persistence = context;
+    monitor_enter(&persistence->monitor);
+    for (enum task_kind kind = 0; persistence->is_serving && kind < TASK_COUNT;) {
+        bool is_allowed =
+            !persistence->is_paused || persistence->final_task == &persistence->tasks[kind];
+        if (persistence->tasks[kind].is_requested && is_allowed) {
+            run_task(persistence, kind);
+            kind = 0;
+        } else {
+            kind++;
+        }
+    }
+    monitor_leave(&persistence->monitor);
+}
