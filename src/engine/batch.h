@@ -43,11 +43,18 @@ struct step {
     bool resp3 : 1;
 };
 
+/* What led to a delivery. A step's own handler is wave 0. When its unit ends, the blocked clients
+ * of the keys that it changed are served in wave 1, those that they feed in wave 2, and so on. */
+struct cause {
+    uint32_t step;
+    uint32_t wave;
+};
+
 /* Something for a session other than its own command's reply. */
 struct delivery {
     struct session *session;
     struct blob *push; /* without its type byte and last line end; NULL: its waiter is answered */
-    uint32_t step;
+    struct cause cause;
     uint64_t journal_offset; /* its batch's, filled in by the outlet */
 };
 
@@ -120,6 +127,15 @@ struct batch {
     unsigned local_part; /* the index after the shards' parts */
     struct part parts[];
 };
+
+/* The step after the last of the unit that `step` belongs to. */
+static inline uint32_t batch_end_of_unit(const struct batch *batch, uint32_t step)
+{
+    uint32_t unit = batch->steps.items[step].unit;
+    while (step < batch->steps.count && batch->steps.items[step].unit == unit)
+        step++;
+    return step;
+}
 
 struct batch *batch_create(struct worker *worker, unsigned shard_count);
 void batch_destroy(struct batch *batch);

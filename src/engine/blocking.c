@@ -212,12 +212,14 @@ void blocking_serve_ready(const struct call *feeder)
     for (size_t i = 0; i < run->ready.count; i++) {
         /* While it is served it counts as ready, which keeps it alive. If its own waiters change
          * it, those behind them see that in their turn. */
-        struct interest *interest = run->ready.items[i];
+        struct interest *interest = run->ready.items[i].interest;
+        run->serving_cause = run->ready.items[i].cause;
         serve_key(feeder, interest);
         interest->is_ready = false;
         interest_release(interest);
     }
     run->ready.count = 0;
+    run->serving_cause = (struct cause){0};
 }
 
 static void serve_condition(struct call *call, struct job *job)

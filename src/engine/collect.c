@@ -98,8 +98,7 @@ static NO_INLINE void collect_unsecured(struct batch *batch, uint32_t from, uint
                                         struct reply *output)
 {
     for (uint32_t end; from < to; from = end) {
-        for (end = from + 1; end < to && batch->steps.items[end].unit != end;)
-            end++;
+        end = batch_end_of_unit(batch, from);
         size_t mark = reply_mark(output);
         collect_steps(batch, from, end, output);
         if (reply_mark(output) > mark && has_effects(batch, from, end)) {
@@ -113,19 +112,15 @@ static NO_INLINE void collect_unsecured(struct batch *batch, uint32_t from, uint
 static uint32_t next_pause(const struct batch *batch, const struct share *share, size_t delivered)
 {
     if (delivered == batch->deliveries.count ||
-        batch->deliveries.items[delivered].step >= share->end_step)
+        batch->deliveries.items[delivered].cause.step >= share->end_step)
         return share->end_step;
-    const struct step *steps = batch->steps.items;
-    uint32_t pause = batch->deliveries.items[delivered].step + 1;
-    while (pause < share->end_step && steps[pause].unit == steps[pause - 1].unit)
-        pause++;
-    return pause;
+    return batch_end_of_unit(batch, batch->deliveries.items[delivered].cause.step);
 }
 
 static size_t deliver_before(const struct batch *batch, uint32_t step, size_t delivered)
 {
     const delivery_list *list = &batch->deliveries;
-    for (; delivered < list->count && list->items[delivered].step < step; delivered++)
+    for (; delivered < list->count && list->items[delivered].cause.step < step; delivered++)
         session_deliver(&list->items[delivered]);
     return delivered;
 }

@@ -11,7 +11,8 @@ void door_signal(struct run *run, struct interest *interest, bool quietly)
         watches_break(interest);
     if (!chain_is_empty(&interest->waits) && !interest->is_ready) {
         interest->is_ready = true;
-        *VECTOR_PUSH(&run->ready) = interest;
+        struct cause cause = run_cause(run);
+        *VECTOR_PUSH(&run->ready) = (struct ready_key){interest, {cause.step, cause.wave + 1}};
     }
 }
 

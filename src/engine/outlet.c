@@ -38,16 +38,37 @@ static void address(struct batch *batch, struct delivery *delivery, struct parce
     *VECTOR_PUSH(&(*parcel)->deliveries) = *delivery;
 }
 
+/* A unit's deliveries go wave by wave, as on one shard, though each of its shards served blocked
+ * clients when its own steps were done. `sent` counts by part. */
+static void address_unit(struct batch *batch, uint32_t first_step, uint32_t end_step, size_t *sent,
+                         struct parcel **parcels)
+{
+    bool has_more = true;
+    for (uint32_t wave = 0; has_more; wave++) {
+        has_more = false;
+        for (uint32_t step = first_step; step < end_step; step++) {
+            unsigned part = batch->steps.items[step].part;
+            const delivery_list *list = &batch->parts[part].deliveries;
+            for (; sent[part] < list->count; sent[part]++) {
+                struct delivery *next = &list->items[sent[part]];
+                if (next->cause.step != step || next->cause.wave != wave) {
+                    has_more |= next->cause.step < end_step;
+                    break;
+                }
+                address(batch, next, parcels);
+            }
+        }
+    }
+}
+
 /* Merges the parts' deliveries into the batch's order, and posts those for other workers. */
 static NO_INLINE void send_deliveries(struct engine *engine, struct batch *batch)
 {
     struct parcel *parcels[MAX_WORKERS] = {0};
     size_t sent[MAX_WORKERS + 1] = {0};
-    for (uint32_t step = 0; step < batch->steps.count; step++) {
-        unsigned part = batch->steps.items[step].part;
-        const delivery_list *list = &batch->parts[part].deliveries;
-        for (; sent[part] < list->count && list->items[sent[part]].step == step; sent[part]++)
-            address(batch, &list->items[sent[part]], parcels);
+    for (uint32_t unit = 0, end; unit < batch->steps.count; unit = end) {
+        end = batch_end_of_unit(batch, unit);
+        address_unit(batch, unit, end, sent, parcels);
     }
     for (unsigned i = 0; i < engine->shard_count; i++)
         if (parcels[i])

@@ -213,18 +213,6 @@ static void take_queued(struct planner *planner, struct queue_reader *reader, st
     step->arg_count = (uint32_t)args->count - step->first_arg;
 }
 
-/* A shard serves its blocked clients when its own share of a unit ends. A subscriber could see that
- * come before the rest of the unit, so a unit that may send messages has its shards meet. */
-static void join_unit(struct batch *batch, uint32_t unit)
-{
-    shard_set shards = 0;
-    for (size_t i = unit; i < batch->steps.count; i++)
-        if (batch->steps.items[i].part != batch->local_part)
-            shards |= shard_bit(batch->steps.items[i].part);
-    if (shards_are_several(shards))
-        batch->joint_shards |= shards;
-}
-
 /* With nothing to decide first, the queued commands become ordinary steps. They are neighbours in
  * one batch, so nothing can come between them. */
 static void plan_queue_in_place(struct planner *planner, struct step step)
@@ -235,15 +223,11 @@ static void plan_queue_in_place(struct planner *planner, struct step step)
     add_written_step(planner);
 
     step.is_in_transaction = true;
-    bool may_publish = planner->engine->settings->keyspace_events != 0;
     struct queue_reader reader = {transaction};
     while (queue_has_more(&reader)) {
         take_queued(planner, &reader, &step);
         route(planner, &step);
-        may_publish |= (step.command->row.flags & PUBSUB) != 0;
     }
-    if (may_publish)
-        join_unit(planner->batch, step.unit);
     *VECTOR_PUSH(&planner->batch->inputs) = blob_retain(transaction->requests);
     transaction_end(planner->session);
 }

@@ -5,8 +5,9 @@
 
 void run_deliver(struct run *run, struct session *session, struct blob *push)
 {
-    *VECTOR_PUSH(&run_part(run)->deliveries) =
-        (struct delivery){session, push, run_step_index(run)};
+    struct cause cause = run_cause(run);
+    struct part *part = &run->batch->parts[run->batch->steps.items[cause.step].part];
+    *VECTOR_PUSH(&part->deliveries) = (struct delivery){session, push, cause};
 }
 
 static void end_effect(struct run *run, unsigned database, size_t start)

@@ -4,6 +4,12 @@
 #include "internal.h"
 #include "skerry/store/interest.h"
 
+/* A key with blocked clients that the current unit changed. */
+struct ready_key {
+    struct interest *interest;
+    struct cause cause; /* of serving them */
+};
+
 struct run {
     struct worker *worker; /* whose thread this is */
     struct batch *batch;
@@ -21,7 +27,8 @@ struct run {
     unsigned effect_database;
     struct waiter *serving; /* the blocked client that it is being run again for */
 
-    VECTOR(struct interest *) ready; /* keys with blocked clients that this unit changed */
+    VECTOR(struct ready_key) ready;
+    struct cause serving_cause; /* zeroed unless those are being served */
 };
 
 static inline void run_tally(struct run *run, enum tally tally, uint64_t amount)
@@ -32,6 +39,11 @@ static inline void run_tally(struct run *run, enum tally tally, uint64_t amount)
 static inline uint32_t run_step_index(const struct run *run)
 {
     return (uint32_t)(run->step - run->batch->steps.items);
+}
+
+static inline struct cause run_cause(const struct run *run)
+{
+    return run->serving_cause.wave > 0 ? run->serving_cause : (struct cause){run_step_index(run)};
 }
 
 static inline struct part *run_part(const struct run *run)
