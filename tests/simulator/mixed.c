@@ -73,6 +73,7 @@ static const struct phrase {
     {BLOCKING, "RPUSH %l %v"},
     {BLOCKING, "RPUSH %l %v %v"},
     {BLOCKING, "MULTI;RPUSH %l %v;RPUSH %l %v;EXEC"},
+    {BLOCKING, "MULTI;RPUSH %l %v;PEXPIRE %l %e;EXEC"},
     {BLOCKING, "BLPOP %l %t"},
     {BLOCKING, "BLPOP %l %t"},
     {BLOCKING, "BRPOP %l %l %l %t"},
@@ -87,7 +88,9 @@ static const struct phrase {
     {SORTED_SETS, "BZPOPMIN %z %t"},
     {SORTED_SETS, "BZPOPMAX %z %z %t"},
     {STREAMS, "XADD %x MAXLEN 4 * field %v"},
-    {STREAMS, "XGROUP CREATE %x group $ MKSTREAM"},
+    {STREAMS, "XGROUP CREATE %x group $ MKSTREAM;XGROUP CREATE %x group $ MKSTREAM"},
+    {STREAMS, "XGROUP CREATE %x group $ MKSTREAM;PEXPIRE %x %e"},
+    {STREAMS, "DEL %x %x"},
     {STREAMS, "XREAD BLOCK %T STREAMS %x %x $ $"},
     {STREAMS, "XREADGROUP GROUP group %n BLOCK %T STREAMS %x >"},
     {STREAMS, "XREADGROUP GROUP group %n BLOCK %T STREAMS %x %x > >"},
@@ -146,9 +149,11 @@ static struct {
 
 static void begin(void)
 {
+    static const enum theme main_themes[] = {STRINGS, BLOCKING, BLOCKING, STREAMS};
+    uint64_t rarity = 2 + random_below(4);
     for (size_t i = 0; i < THEME_COUNT; i++)
-        mix.weights[i] = one_in(2) ? random_scale(3) : 0;
-    mix.weights[one_in(2) ? STRINGS : BLOCKING] += 2;
+        mix.weights[i] = one_in(i == MESSAGES || i == EVENTS ? 2 : rarity) ? random_scale(3) : 0;
+    mix.weights[main_themes[random_below(COUNT_OF(main_themes))]] += 2;
     /* Which of the keys that a swap brings is served first is not defined. */
     if (mix.weights[BLOCKING] || mix.weights[SORTED_SETS] || mix.weights[STREAMS])
         mix.weights[SWAPS] = 0;
