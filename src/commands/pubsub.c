@@ -5,7 +5,10 @@
 
 static void subscribe_to(struct call *call, enum topic_kind kind)
 {
-    pubsub_subscribe(call, kind, call->args + 1, call->arg_count - 1);
+    if (kind == TOPIC_SHARD_CHANNEL && call_is_nested(call))
+        reply_error(call->reply, "ERR SSUBSCRIBE isn't allowed for a DENY BLOCKING client");
+    else
+        pubsub_subscribe(call, kind, call->args + 1, call->arg_count - 1);
 }
 
 static void unsubscribe_from(struct call *call, enum topic_kind kind)
