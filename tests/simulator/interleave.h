@@ -16,10 +16,10 @@
 #define INTERLEAVED(object, statement)          \
     ({                                          \
         __typeof__(object) target = (object);   \
-        schedule_yield();                       \
+        schedule_yield(2 * __LINE__);           \
         PLAIN_TYPE(target) old_value = *target; \
         statement;                              \
-        schedule_yield();                       \
+        schedule_yield(2 * __LINE__ + 1);       \
         old_value;                              \
     })
 
@@ -87,7 +87,7 @@
 static inline int interleaved_lock(pthread_mutex_t *lock)
 {
     do
-        schedule_yield();
+        schedule_yield(0);
     while (pthread_mutex_trylock(lock) != 0);
     return 0;
 }

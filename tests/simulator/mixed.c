@@ -90,6 +90,8 @@ static const struct phrase {
     {STREAMS, "XADD %x MAXLEN 4 * field %v"},
     {STREAMS, "XGROUP CREATE %x group $ MKSTREAM;XGROUP CREATE %x group $ MKSTREAM"},
     {STREAMS, "XGROUP CREATE %x group $ MKSTREAM;PEXPIRE %x %e"},
+    {STREAMS, "XGROUP CREATE x0 group $ MKSTREAM;XGROUP CREATE x1 group $ MKSTREAM;PEXPIRE x1 %e;"
+              "XREADGROUP GROUP group %n BLOCK %T STREAMS x0 x1 > >"},
     {STREAMS, "DEL %x %x"},
     {STREAMS, "XREAD BLOCK %T STREAMS %x %x $ $"},
     {STREAMS, "XREADGROUP GROUP group %n BLOCK %T STREAMS %x >"},
@@ -226,10 +228,14 @@ static void send_phrase(struct peer *peer, unsigned depth)
 
     for (const char *text = phrase->text; *text; text += *text == ';') {
         struct bytes command = {text, strcspn(text, ";")};
-        if (!bytes_equal(command, BYTES("*")))
+        if (!bytes_equal(command, BYTES("*"))) {
+            struct bytes name = {text, strcspn(text, " ;")};
+            CHECK(phrase->theme == MISTAKES || command_table_find(simulation.commands, name),
+                  "No such command: %s", text);
             send_command(peer, command);
-        else if (depth < MAX_DEPTH)
+        } else if (depth < MAX_DEPTH) {
             send_phrase(peer, depth + 1);
+        }
         text += command.size;
     }
 }

@@ -12,6 +12,7 @@ enum {
     MAX_SEATS = 64,
     MAX_ROUND_BITS = 8,
     EVENTS_PER_SEED = 400,
+    TRAP_SPACING = 31,
     /* Far more than the longest way to rest. */
     LIVELOCK_YIELDS = 50 * 1000 * 1000,
 };
@@ -26,13 +27,21 @@ static struct {
 } temper;
 
 static struct peer *seats[MAX_SEATS];
-static unsigned seat_count;
+static unsigned seat_count, trap;
 static uint64_t yield_count, end_of_burst;
 
-void schedule_yield(void)
+/* Bursts mostly end where workers spend their time. A trap gives a rare place its turn. */
+void schedule_yield(unsigned place)
 {
-    if (simulation.running && ++yield_count >= end_of_burst)
-        fiber_suspend();
+    if (!simulation.running)
+        return;
+    yield_count++;
+    bool is_trapped = place % TRAP_SPACING == trap && one_in(2);
+    if (!is_trapped && yield_count < end_of_burst)
+        return;
+    if (is_trapped || one_in(temper.bursts_per_starving))
+        simulation.running->starved_events = random_scale(MAX_ROUND_BITS);
+    fiber_suspend();
 }
 
 bool schedule_fails_spuriously(void)
@@ -54,10 +63,10 @@ static struct host *choose_host(bool starved)
 static void run_burst(struct host *host)
 {
     end_of_burst = yield_count + random_scale(temper.burst_bits);
+    host->starved_events = 0;
     simulation.running = host;
     fiber_resume(host->fiber);
     simulation.running = NULL;
-    host->starved_events = one_in(temper.bursts_per_starving) ? random_scale(MAX_ROUND_BITS) : 0;
 }
 
 /* A starved worker goes on only once the others can do nothing more without it. */
@@ -89,6 +98,7 @@ static void play_event(void)
 static unsigned play_round(void)
 {
     unsigned event_count = random_scale(MAX_ROUND_BITS);
+    trap = (unsigned)random_below(2 * (uint64_t)TRAP_SPACING); /* half of the rounds have none */
     for (unsigned i = 0; i < event_count; i++) {
         play_event();
         uint64_t end = yield_count + random_below(2 * (uint64_t)temper.yields_per_event);
