@@ -23,6 +23,7 @@ test_support = static_library('support',
     'support/client.c',
     'support/instance.c',
     'support/process.c',
+    'support/race.c',
     'support/response.c',
     'support/scratch.c',
     'support/transcript.c',
@@ -59,11 +60,13 @@ unit_sources = files(
 )
 
 integration_sources = files(
+  'integration/blocking_test.c',
   'integration/expiry_test.c',
   'integration/harness_test.c',
   'integration/limits_test.c',
   'integration/network_test.c',
   'integration/ordering_test.c',
+  'integration/pubsub_test.c',
   'integration/reference_test.c',
   'integration/remote_test.c',
   'integration/shutdown_test.c',

@@ -1,68 +1,14 @@
 /* Concurrent clients see one order of commands, whichever shards the keys are on. Sixteen keys
  * share one of four shards about once in a billion runs. */
-#include <pthread.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 
-#include "support/instance.h"
+#include "skerry/base/random.h"
+#include "support/race.h"
 
-enum { KEY_COUNT = 16, ROUNDS = 1000, ACTORS_MAX = 8 };
+enum { KEY_COUNT = 16, ROUNDS = 1000 };
 
 #define ALL_KEYS "k0 k1 k2 k3 k4 k5 k6 k7 k8 k9 k10 k11 k12 k13 k14 k15"
-
-typedef void action(struct client *client, int round);
-
-struct race {
-    int rounds;
-    /* Orders nothing. An actor that has done its rounds goes on until all have. */
-    _Atomic size_t unfinished;
-};
-
-struct actor {
-    struct race *race;
-    action *act;
-    struct client *client;
-    bool is_finished;
-    pthread_t thread;
-};
-
-static void finish(void *pointer)
-{
-    struct actor *actor = pointer;
-    if (!actor->is_finished)
-        actor->race->unfinished--;
-    actor->is_finished = true;
-}
-
-static void *perform(void *pointer)
-{
-    struct actor *actor = pointer;
-    pthread_cleanup_push(finish, actor); /* a failed check ends the thread */
-    for (int round = 0; actor->race->unfinished > 0; round++) {
-        actor->act(actor->client, round);
-        if (round + 1 == actor->race->rounds)
-            finish(actor);
-    }
-    pthread_cleanup_pop(true);
-    return NULL;
-}
-
-/* Repeats each action on a thread and a connection of its own. NULL ends the list. */
-static void race(struct instance *server, int rounds, action *const actions[])
-{
-    struct race race = {.rounds = rounds};
-    struct actor actors[ACTORS_MAX];
-    size_t count = 0;
-    for (; actions[count]; count++)
-        actors[count] = (struct actor){&race, actions[count], instance_connect(server)};
-    race.unfinished = count;
-    for (size_t i = 0; i < count; i++)
-        cr_assert_eq(pthread_create(&actors[i].thread, NULL, perform, &actors[i]), 0);
-    for (size_t i = 0; i < count; i++) {
-        pthread_join(actors[i].thread, NULL);
-        client_close(actors[i].client);
-    }
-}
 
 /* A missing key counts as -1. */
 static long number_in(const struct response *response)
@@ -195,6 +141,81 @@ TEST_WITH_SERVER(ordering, a_renamed_key_is_seen_exactly_once, "")
     race(server, ROUNDS / 2,
          (action *[]){rename_all_the_way_round, check_one_key_exists, check_one_key_exists,
                       check_one_key_exists, NULL});
+}
+
+/* ---- Transfers in MULTI keep the total ---- */
+
+static void transfer(struct client *client, int round)
+{
+    int amount = 1 + round % 100;
+    client_queue(client, "MULTI");
+    client_queue(client, "DECRBY k%d %d", (int)random_below(KEY_COUNT), amount);
+    if (round % 4 == 0)
+        client_queue(client, "PING"); /* a local command gives the transaction another route */
+    client_queue(client, "INCRBY k%d %d", (int)random_below(KEY_COUNT), amount);
+    client_queue(client, "EXEC");
+    EXPECT_NEXT(client, "+OK");
+    for (int i = 0; i < 2 + (round % 4 == 0); i++)
+        EXPECT_NEXT(client, "+QUEUED");
+    EXPECT_NEXT(client, "[? ? ...]");
+}
+
+static long total_of(const struct response *values)
+{
+    long total = 0;
+    for (int key = 0; key < KEY_COUNT; key++)
+        total += values[key].type == RESPONSE_NIL ? 0 : strtol(values[key].text.data, NULL, 10);
+    return total;
+}
+
+static void check_total_by_mget(struct client *client, int round)
+{
+    REQUIRE(total_of(get_all(client)) == 0, "Half a transfer in round %d", round);
+}
+
+static void check_total_by_transaction(struct client *client, int round)
+{
+    EXPECT(client, "+OK", "MULTI");
+    for (int key = 0; key < KEY_COUNT; key++)
+        client_queue(client, "GET k%d", key);
+    for (int key = 0; key < KEY_COUNT; key++)
+        EXPECT_NEXT(client, "+QUEUED");
+    const struct response *values = client_call(client, "EXEC");
+    REQUIRE(values->count == KEY_COUNT && total_of(values->elements) == 0,
+            "Half a transfer in round %d", round);
+}
+
+TEST_WITH_SERVER(ordering, transfers_keep_the_total_at_every_read, "")
+{
+    race(server, ROUNDS,
+         (action *[]){transfer, transfer, transfer, transfer, check_total_by_mget,
+                      check_total_by_mget, check_total_by_transaction, NULL});
+    EXPECT(client, ":2..", "DBSIZE");
+}
+
+/* ---- WATCH loops lose no increment ---- */
+
+static _Atomic long increment_count;
+
+/* Each counter has a twin, which mostly lies on another shard. */
+static void try_to_increment(struct client *client, int round)
+{
+    int key = round % 2;
+    EXPECT(client, "+OK", "WATCH k%d", key);
+    long value = number_in(client_call(client, "GET k%d", key));
+    EXPECT(client, "+OK", "MULTI");
+    EXPECT(client, "+QUEUED", "MSET k%d %ld k%d %ld", key, value + 1, key + 2, value + 1);
+    increment_count += client_call(client, "EXEC")->type == RESPONSE_ARRAY;
+}
+
+TEST_WITH_SERVER(ordering, watch_loops_lose_no_increment, "")
+{
+    EXPECT(client, "+OK", "MSET k0 0 k1 0");
+    race(server, ROUNDS,
+         (action *[]){try_to_increment, try_to_increment, try_to_increment, try_to_increment,
+                      try_to_increment, try_to_increment, NULL});
+    cr_assert_geq(increment_count, ROUNDS / 2);
+    cr_assert_eq(total_of(get_all(client)), 2 * increment_count);
 }
 
 /* ---- SCAN returns the keys that stay ---- */
