@@ -167,10 +167,7 @@ static void dismiss(struct run *run, struct waiter *waiter)
 static void run_again(const struct call *feeder, struct waiter *waiter)
 {
     struct run *run = feeder->run;
-    /* Claims bring a waiter's shards to every batch that names one of its keys. Only a key that
-     * expired as another waiter opened it gets here without them, and that feeds nobody. */
-    if ((run->held & waiter->shards) != waiter->shards)
-        return;
+    INVARIANT((run->held & waiter->shards) == waiter->shards); /* claims see to that */
 
     argument_list args = {0};
     struct bytes request = request_read_own(buffer_bytes(&waiter->request), &args);

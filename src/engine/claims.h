@@ -1,10 +1,13 @@
 /* Lets a blocked client whose keys span shards be served right after the command that feeds it,
  * exactly as one whose keys share a shard is.
  *
- * Before such a command takes its ticket, it *claims* its keys in a counting filter that all
- * workers read. A later batch that touches a claimed key makes every shard with a claim join its
- * meeting, so whoever runs it holds all that any waiter needs. A false match costs a meeting and
- * nothing else. With no claims, a batch pays one load. */
+ * Before a blocking command with several keys takes its ticket, it *claims* them in a counting
+ * filter that all workers read. A later batch that touches a claimed key makes every shard with a
+ * claim join its meeting, so whoever runs it holds all that any waiter needs. A false match costs a
+ * meeting and nothing else. With no claims, a batch pays one load.
+ *
+ * Keys that share a shard are claimed too: serving their client for one may feed or expire another,
+ * and so wake a client that spans shards. */
 #pragma once
 
 #include "batch.h"

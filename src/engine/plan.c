@@ -182,7 +182,7 @@ static NO_INLINE void route_any(struct planner *planner, struct step *step)
 
     bool may_block = (row->flags & BLOCKS) && !step->is_in_transaction;
     planner->ends_share |= may_block || (row->flags & USES_SESSION);
-    if (may_block && engine->shard_count > 1 && (shards_are_several(shards) || row->flags & FEEDS))
+    if (may_block && engine->shard_count > 1 && step->key_count > 1)
         planner->session->claim = claims_add(&engine->claims, batch->keys.items + step->first_key,
                                              step->key_count, shards);
 }

@@ -50,8 +50,6 @@ enum command_flag {
     NOT_QUEUED = 1 << 21,
     /* A subscribed RESP2 connection may send it. */
     WHILE_SUBSCRIBED = 1 << 22,
-    /* It blocks, and once it is served it feeds another key. */
-    FEEDS = 1 << 23,
     /* It runs the commands queued since MULTI, and needs what they need. */
     RUNS_QUEUE = 1 << 24,
     /* It also needs every shard if its session has subscriptions. */
