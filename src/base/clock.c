@@ -19,6 +19,11 @@ int64_t clock_wall_ms(void)
     return clock_wall_us() / 1000;
 }
 
+int64_t clock_coarse_wall_ms(void)
+{
+    return read_us(CLOCK_REALTIME_COARSE) / 1000;
+}
+
 int64_t clock_steady_us(void)
 {
     return read_us(CLOCK_MONOTONIC);

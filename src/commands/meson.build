@@ -2,6 +2,7 @@ sources += files(
   'bitfield.c',
   'bitmap.c',
   'client.c',
+  'client_list.c',
   'command.c',
   'command_docs.c',
   'command_info.c',

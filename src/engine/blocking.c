@@ -193,6 +193,8 @@ static void serve_key(const struct call *feeder, struct interest *interest)
 {
     CHAIN_FOR_EACH (link, &interest->waits) {
         struct waiter *waiter = wait_of(link)->waiter;
+        if (waiter->session->marks & MARK_KILLED)
+            continue; /* its reply would be dropped */
         struct key key;
         database_open(interest->database, interest_name(interest), interest->hash, &key);
         if (waiter->wake_on_removal || (key.entry && key_type(&key) == waiter->type))

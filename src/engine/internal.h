@@ -54,6 +54,11 @@ struct worker {
     _Alignas(CACHE_LINE) struct engine *engine;
     unsigned index;
 
+    /* Under the registry's lock. */
+    struct chain condemned_sessions;
+    struct letter kill_letter;
+    bool has_kill_letter; /* in its inbox */
+
     /* Written only by this worker. */
     _Alignas(CACHE_LINE) counter tallies[TALLY_COUNT]; /* of what this thread ran, on any shard */
     struct chain ready_sessions;
@@ -166,6 +171,14 @@ void session_deliver(const struct delivery *delivery);
 
 /* Plans the cancelling or cleaning up that the session needs in place of commands, if any. */
 bool session_plan_housekeeping(struct session *session, struct batch *batch);
+
+/* ---- registry.c: on the session's worker ---- */
+
+void registry_add(struct session *session);
+void registry_remove(struct session *session);
+
+/* Not while it has a share in flight. */
+void registry_update_profile(struct session *session);
 
 /* ---- job.c, snapshot.c and chores.c ---- */
 

@@ -19,6 +19,7 @@ engine_sources = files(
   'plan.c',
   'prefetch.c',
   'pubsub.c',
+  'registry.c',
   'run.c',
   'session.c',
   'snapshot.c',

@@ -310,6 +310,7 @@ static ALWAYS_INLINE bool plan_request(struct planner *planner, struct bytes req
     size_t arg_count = batch->args.count - first_arg;
 
     const struct command_entry *command = admit_find(planner->engine, args, arg_count);
+    atomic_store_explicit(&session->profile.last_command, command, memory_order_relaxed);
     size_t mark = reply_mark(local_reply(planner));
     enum verdict verdict =
         admit(planner->engine, session, command, args, arg_count, local_reply(planner));

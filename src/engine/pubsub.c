@@ -132,7 +132,7 @@ static void unsubscribe(struct call *call, enum topic_kind kind, struct subscrip
     }
 }
 
-static size_t count_subscriptions(const struct session *session, enum topic_kind kind)
+size_t pubsub_count_subscriptions(const struct session *session, enum topic_kind kind)
 {
     return session->subscriber ? session->subscriber->subscriptions[kind].count : 0;
 }
@@ -146,7 +146,7 @@ static void begin_confirmation(struct call *call, const char *word)
 /* Shard channels are counted apart from channels and patterns. */
 static void end_confirmation(struct call *call, enum topic_kind kind)
 {
-    size_t sharded = count_subscriptions(call->session, TOPIC_SHARD_CHANNEL);
+    size_t sharded = pubsub_count_subscriptions(call->session, TOPIC_SHARD_CHANNEL);
     size_t others = call->session->subscription_count - sharded;
     reply_integer(call->reply, (int64_t)(kind == TOPIC_SHARD_CHANNEL ? sharded : others));
 }
@@ -180,7 +180,7 @@ static void unsubscribe_from_all(struct call *call, enum topic_kind kind)
             reply_null(call->reply);
         }
         end_confirmation(call, kind);
-    } while (count_subscriptions(call->session, kind) > 0);
+    } while (pubsub_count_subscriptions(call->session, kind) > 0);
 }
 
 void pubsub_unsubscribe(struct call *call, enum topic_kind kind, const struct bytes *names,

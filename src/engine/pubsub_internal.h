@@ -1,9 +1,12 @@
 #pragma once
 
 #include "run.h"
+#include "skerry/engine/pubsub.h"
 
 struct pubsub *pubsub_create(void);
 void pubsub_destroy(struct pubsub *pubsub);
+
+size_t pubsub_count_subscriptions(const struct session *session, enum topic_kind kind);
 
 /* Publishes a keyspace event whose class is turned on. */
 void pubsub_notify(struct call *call, const struct key *key, const char *event);

@@ -7,26 +7,21 @@ enum { BACKLOG_BYTES = 256 * 1024 };
 
 void session_open(struct session *session, struct worker *worker)
 {
-    struct engine *engine = worker->engine;
     session->worker = worker;
-    pthread_mutex_lock(&engine->registry_lock);
-    session->id = ++engine->last_session_id;
-    chain_append(&engine->registry, &session->registry_link);
-    pthread_mutex_unlock(&engine->registry_lock);
+    registry_add(session);
 }
 
 void session_close(struct session *session)
 {
-    struct engine *engine = session->worker->engine;
     INVARIANT(session->is_finished);
-    pthread_mutex_lock(&engine->registry_lock);
-    chain_remove(&engine->registry, &session->registry_link);
-    pthread_mutex_unlock(&engine->registry_lock);
+    registry_remove(session);
 
     if (session->is_noticed)
         chain_remove(&session->worker->noticed_sessions, &session->notice_link);
     transaction_end(session);
     blob_release(session->input);
+    blob_release(session->address);
+    blob_release(session->local_address);
     reply_free(&session->output);
     for (size_t i = 0; i < LABEL_COUNT; i++)
         blob_release(session->labels[i]);
@@ -139,6 +134,7 @@ void session_review(struct session *session)
 {
     if (session->is_in_flight || session->is_ready || session->is_finished)
         return;
+    registry_update_profile(session);
     if (UNLIKELY(session->is_postponed)) {
         if (!session->is_closing)
             return;

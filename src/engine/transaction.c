@@ -31,6 +31,11 @@ shard_set watches_shards(const struct session *session)
     return session->watches ? session->watches->shards : 0;
 }
 
+size_t watches_count(const struct session *session)
+{
+    return session->watches ? session->watches->keys.count : 0;
+}
+
 void watches_break(struct interest *interest)
 {
     CHAIN_FOR_EACH (link, &interest->watches)

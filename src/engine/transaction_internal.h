@@ -36,6 +36,7 @@ const struct command_entry *queue_read(struct queue_reader *reader, argument_lis
                                        struct bytes *request);
 
 shard_set watches_shards(const struct session *session);
+size_t watches_count(const struct session *session);
 
 /* Fails the next EXEC of every session that watches the key. */
 void watches_break(struct interest *interest);

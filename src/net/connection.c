@@ -6,6 +6,7 @@
 #include "outbox.h"
 #include "skerry/base/clock.h"
 #include "skerry/base/log.h"
+#include "skerry/engine/registry.h"
 
 struct connection {
     struct socket socket;
@@ -27,6 +28,12 @@ static struct connection *connection_of(struct socket *socket)
     return CONTAINER_OF(socket, struct connection, socket);
 }
 
+static void note_activity(struct connection *connection)
+{
+    atomic_store_explicit(&connection->session.profile.active_ms, clock_coarse_wall_ms(),
+                          memory_order_relaxed);
+}
+
 static void update_input(struct connection *connection)
 {
     bool wants_input = !session_is_backlogged(&connection->session);
@@ -41,6 +48,7 @@ static void arrive(struct letter *letter, struct worker *worker)
 {
     struct connection *connection = CONTAINER_OF(letter, struct connection, arrival);
     chain_append(&connection->loop->connections, &connection->link);
+    session_set_addresses(&connection->session, connection->socket.fd);
     session_open(&connection->session, worker);
     update_input(connection);
 }
@@ -97,6 +105,8 @@ static void flush(struct connection *connection)
 
     if (UNLIKELY(!connection->is_writable))
         reply_free(&connection->session.output);
+    atomic_store_explicit(&connection->session.profile.output_bytes, unsent_bytes(connection),
+                          memory_order_relaxed);
     if (UNLIKELY(connection->session.is_finished) &&
         (!connection->is_writable || unsent_bytes(connection) == 0)) {
         struct io *io = connection->loop->io;
@@ -129,16 +139,15 @@ void socket_sent(struct socket *socket, ssize_t result)
         return;
     }
     counter_add(&connection->loop->traffic[TRAFFIC_OUTPUT_BYTES], (uint64_t)result);
+    note_activity(connection);
     outbox_advance(&connection->outbox, (size_t)result);
     flush(connection);
 }
 
 static bool is_over_output_limit(struct connection *connection)
 {
-    bool is_subscriber = connection->session.subscription_count > 0;
     const struct output_limit *limit =
-        &connection->loop->network->settings
-             ->output_limits[is_subscriber ? CLIENT_PUBSUB : CLIENT_NORMAL];
+        &connection->loop->network->settings->output_limits[session_class(&connection->session)];
     int64_t size = (int64_t)unsent_bytes(connection);
     int64_t hard_bytes = limit->hard_bytes, soft_bytes = limit->soft_bytes;
     if (hard_bytes > 0 && size >= hard_bytes)
@@ -173,6 +182,8 @@ static void check_input(struct connection *connection)
 static void attend(struct session *session)
 {
     struct connection *connection = CONTAINER_OF(session, struct connection, session);
+    if (UNLIKELY(session->marks & MARK_KILLED))
+        drop(connection);
     if (UNLIKELY(connection->is_writable && is_over_output_limit(connection)))
         drop_at_limit(connection, TRAFFIC_OVER_OUTPUT_LIMIT, "client-output-buffer-limit");
     check_input(connection);
@@ -186,6 +197,7 @@ void socket_received(struct socket *socket, struct bytes input)
     struct connection *connection = connection_of(socket);
     struct session *session = &connection->session;
     counter_add(&connection->loop->traffic[TRAFFIC_INPUT_BYTES], input.size);
+    note_activity(connection);
     session_feed(session, input);
     check_input(connection);
 }

@@ -1,4 +1,5 @@
 sources += files(
+  'address.c',
   'connection.c',
   'epoll.c',
   'listen.c',

@@ -6,5 +6,8 @@
 int64_t clock_wall_us(void);
 int64_t clock_wall_ms(void);
 
+/* Much cheaper, and up to a few milliseconds behind. */
+int64_t clock_coarse_wall_ms(void);
+
 /* Never steps. For intervals. */
 int64_t clock_steady_us(void);

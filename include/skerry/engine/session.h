@@ -10,15 +10,48 @@
 #include "skerry/resp/reply.h"
 #include "skerry/resp/request.h"
 
-enum session_label { LABEL_NAME, LABEL_LIBRARY_NAME, LABEL_LIBRARY_VERSION, LABEL_COUNT };
+enum session_label {
+    LABEL_NAME,
+    LABEL_LIBRARY_NAME,
+    LABEL_LIBRARY_VERSION,
+    LABEL_USER, /* none stands for "default" */
+    LABEL_COUNT,
+};
+
+enum session_mark {
+    MARK_UNIX_SOCKET = 1 << 0,
+    MARK_MONITOR = 1 << 1,
+    MARK_REPLICA = 1 << 2, /* the peer is a replica of this server */
+    MARK_PRIMARY = 1 << 3, /* the peer is this server's primary */
+    MARK_NO_EVICT = 1 << 4,
+    MARK_NO_TOUCH = 1 << 5,
+    MARK_KILLED = 1 << 6, /* the host drops its unsent replies */
+};
+
+/* What a session's worker tells other threads about it. It orders nothing. */
+struct session_profile {
+    /* Kept by the host. */
+    _Atomic int64_t active_ms; /* when bytes last came or went, on the wall clock */
+    _Atomic size_t output_bytes;
+
+    const struct command_entry *_Atomic last_command; /* the last that was planned */
+
+    /* As of the end of its last share. */
+    _Atomic size_t input_bytes, input_room_bytes;
+    _Atomic size_t queued_commands, queue_bytes; /* the second is 0 outside MULTI */
+    _Atomic size_t watched_keys, channels, patterns, shard_channels;
+};
 
 struct session {
     /* Set by the host before it opens the session. */
     void (*attend)(struct session *session); /* what the host does for a notice */
     bool is_replaying; /* it replays a journal: it passes every gate, and nothing expires for it */
+    struct blob *address, *local_address; /* the session frees them; NULL if it has no socket */
+    int descriptor;
 
     /* Set when the session opens. */
     uint64_t id;
+    int64_t opened_ms;
     struct worker *worker;
     bool is_local; /* on loopback or a Unix socket; the host sets it */
 
@@ -26,6 +59,8 @@ struct session {
     _Atomic unsigned database;
     _Atomic bool resp3;
     _Atomic size_t subscription_count; /* channels, patterns and shard channels */
+    _Atomic uint32_t marks;
+    struct session_profile profile;
 
     /* Replies and pushes, in order. The host takes them from here. */
     struct reply output;
@@ -45,12 +80,15 @@ struct session {
     size_t stalled_bytes;            /* input that cannot run yet, as of the last review */
     struct watches *watches;
     struct subscriber *subscriber;
-    struct waiter *waiter;     /* the worker's handle on a command that blocks */
-    struct waiter *waiting_on; /* the same, while it is queued: written by the shards' holder */
+    struct waiter *waiter; /* the worker's handle on a command that blocks */
+    /* The same, while it is queued: written by the shards' holder. */
+    struct waiter *_Atomic waiting_on;
     struct claim *claim;
     struct blob *labels[LABEL_COUNT]; /* others read them under the registry's lock */
     struct link registry_link, ready_link, postponed_link, notice_link;
-    bool is_ready, is_postponed, is_noticed, is_in_flight;
+    bool is_ready, is_noticed, is_in_flight;
+    _Atomic bool is_postponed;
+    bool is_condemned;     /* under the registry's lock */
     bool has_unread_input; /* `input` may hold a whole request */
     bool was_cut_short;    /* its last share ended with input left over */
     bool has_input_ended;
@@ -58,6 +96,22 @@ struct session {
     bool is_quitting;      /* a command asked for that */
     bool pushes_use_resp3; /* `resp3` as of the output so far */
 };
+
+/* ---- For any thread ---- */
+
+/* Whether its command is blocked, or waits at a gate. */
+static inline bool session_is_waiting(const struct session *session)
+{
+    return session->waiting_on || session->is_postponed;
+}
+
+/* The session itself and its buffers. */
+static inline size_t session_memory_bytes(const struct session *session)
+{
+    const struct session_profile *profile = &session->profile;
+    return sizeof *session + profile->input_bytes + profile->input_room_bytes +
+           profile->queue_bytes + profile->output_bytes;
+}
 
 /* ---- For the host, on the session's worker ---- */
 
