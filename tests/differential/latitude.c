@@ -96,6 +96,8 @@ static void collect_texts(const struct response *response, struct texts *texts)
  * count is negative. */
 static void picked(struct outcome *outcome)
 {
+    if (outcome->subject->type == RESPONSE_STATUS) /* it was queued, and never ran */
+        return;
     const char *command = outcome->command;
     size_t stride = command_is_among(command, "hrandfield zrandmember") ? 2 : 1;
     bool with_values = command_word(command, 3).data;
@@ -104,7 +106,8 @@ static void picked(struct outcome *outcome)
     collect_texts(outcome->subject, &picks);
     collect_texts(outcome->witness, &pool);
 
-    bool is_valid = has_same_shape(outcome->reference, outcome->subject);
+    bool is_valid =
+        has_same_shape(outcome->reference, outcome->subject) && pool.all.count % stride == 0;
     for (size_t i = 0; is_valid && i < picks.all.count; i += 1 + with_values) {
         size_t at = 0;
         while (at < pool.all.count &&
