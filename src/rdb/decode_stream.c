@@ -164,9 +164,11 @@ static void read_counters(struct decoding *decoding)
 {
     struct cursor *in = &decoding->in;
     struct stream *stream = &decoding->value.stream;
-    struct stream_counters counters = {.entries_added = stream_length(stream)};
-    cursor_require(in, cursor_length(in) == stream_length(stream),
-                   "a stream's length does not match its entries");
+    /* Real files claim too much: Redis once left deleted entries in the length. */
+    uint64_t claimed_length = cursor_length(in);
+    cursor_require(in, claimed_length >= stream_length(stream),
+                   "a stream has more entries than its length");
+    struct stream_counters counters = {.entries_added = claimed_length};
     counters.last_id = read_id(in);
     if (decoding->type != RDB_STREAM_1) {
         read_id(in); /* the first entry's, which the entries have already told */
