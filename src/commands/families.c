@@ -16,6 +16,7 @@ static const struct command_family *const families[] = {
     &counter_family,
     &lcs_family,
     &generic_family,
+    &dump_family,
     &expire_family,
     &object_family,
     &keyspace_family,

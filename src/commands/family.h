@@ -15,6 +15,7 @@ extern const struct command_family substring_family;
 extern const struct command_family counter_family;
 extern const struct command_family lcs_family;
 extern const struct command_family generic_family;
+extern const struct command_family dump_family;
 extern const struct command_family expire_family;
 extern const struct command_family object_family;
 extern const struct command_family keyspace_family;

@@ -193,6 +193,7 @@ static void write_stats(struct report *report)
     add_count(report, "pubsub_patterns", pubsub_count_topics(report->call, TOPIC_PATTERN));
     add_count(report, "pubsubshard_channels",
               pubsub_count_topics(report->call, TOPIC_SHARD_CHANNEL));
+    add_count(report, "migrate_cached_sockets", target_pool_count(report->server->migrate_pool));
     add_count(report, "client_query_buffer_limit_disconnections",
               network->query_limit_disconnections);
     add_count(report, "client_output_buffer_limit_disconnections",

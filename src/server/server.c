@@ -24,6 +24,7 @@ struct command_table *server_create_commands(struct server *server)
     };
     struct command_table *table = command_table_create();
     commands_register(table);
+    command_table_add(table, &migrate_family, server ? server->migrate_pool : NULL);
     for (size_t i = 0; i < COUNT_OF(families); i++)
         command_table_add(table, families[i], server);
     persistence_register(table, server ? server->persistence : NULL);
@@ -165,6 +166,7 @@ static bool start(struct server *server, struct buffer *error)
         return FAILURE(error, "nothing to listen on: set 'port' and 'bind', or 'unixsocket'");
 
     server->persistence = persistence_create(settings);
+    server->migrate_pool = target_pool_create();
     server->commands = server_create_commands(server);
     server->engine =
         engine_create(settings, server->commands, network_engine_host(server->network));
@@ -257,6 +259,7 @@ bool server_run(struct server *server, struct buffer *error)
     }
     if (server->commands)
         command_table_destroy(server->commands);
+    target_pool_destroy(server->migrate_pool);
     if (server->network)
         network_destroy(server->network);
     if (has_served)

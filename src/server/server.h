@@ -4,6 +4,7 @@
 #include <pthread.h>
 
 #include "config.h"
+#include "skerry/commands/migrate.h"
 #include "skerry/engine/call.h"
 #include "skerry/engine/job.h"
 #include "skerry/net/network.h"
@@ -21,6 +22,7 @@ struct server {
     struct network *network;
     struct engine *engine;
     struct persistence *persistence;
+    struct target_pool *migrate_pool;
 
     /* SHUTDOWN stores its options and signals the main thread, which counts its failures. */
     _Atomic enum final_save final_save;

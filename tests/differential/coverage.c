@@ -11,8 +11,8 @@ static const char *const data_categories[] = {
 };
 
 static const char exempt[] = "migrate restore-asking " /* they involve other servers */
-                             "dump restore "           /* Skerry does not have them */
-                             "pfselftest "             /* nor this, which tests Redis itself */
+                             "dump restore "           /* their payloads differ */
+                             "pfselftest "             /* it tests Redis itself */
                              "object|freq"; /* it is sent, but succeeds only under an LFU policy */
 
 static int by_name(const void *name, const void *tally)

@@ -73,7 +73,6 @@ struct settings {
     struct setting_text save_rules;
     struct setting_text dump_name;
     setting_number stop_writes_on_save_error;
-    setting_number rdb_compression;
     setting_number rdb_checksum;
     setting_number append_only;
     setting_number append_fsync;
@@ -84,6 +83,7 @@ struct settings {
     setting_number aof_load_truncated;
 
     setting_number keyspace_events;
+    setting_number rdb_compression;
 
     setting_number hash_max_listpack_entries;
     setting_number hash_max_listpack_value;
