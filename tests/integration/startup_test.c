@@ -95,7 +95,8 @@ Test(startup, standard_input_comes_between_the_file_and_the_flags)
 Test(startup, the_projects_config_file_works)
 {
     struct instance *server = instance_start_with(
-        (struct instance_options){.config_path = SKERRY_SOURCE_ROOT "/redis.conf"}, "--threads 1");
+        (struct instance_options){.config_path = SKERRY_SOURCE_ROOT "/redis.conf"},
+        "--threads 1 --dir .");
     struct client *client = instance_connect(server);
     EXPECT(client, "[? \"yes\"]", "CONFIG GET protected-mode");
     client_close(client);
