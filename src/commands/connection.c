@@ -125,6 +125,11 @@ static void hello(struct call *call)
     reply_array(reply, 0);
 }
 
+static bool is_credential(const struct bytes *args, size_t index)
+{
+    return bytes_is(args[index - 1], "auth") || (index > 2 && bytes_is(args[index - 2], "auth"));
+}
+
 enum {
     HANDSHAKE_FLAGS = NO_SCRIPT | WHILE_LOADING | WHILE_STALE | FAST | BEFORE_AUTH | WHILE_BUSY
 };
@@ -143,11 +148,11 @@ static const struct command commands[] = {
     {"select", select_database, 2, WHILE_LOADING | WHILE_STALE | FAST,
      .since = "1.0.0", .syntax = "index",
      .summary = "Chooses the database for the connection's later commands."},
-    {"auth", auth, -2, HANDSHAKE_FLAGS,
+    {"auth", auth, -2, HANDSHAKE_FLAGS, .is_secret = command_all_secret,
      .since = "1.0.0", .syntax = "[username] password",
      .summary = "Logs the connection in as a user.",
      .difference = "The only user is \"default\", which has no password."},
-    {"hello", hello, -1, HANDSHAKE_FLAGS,
+    {"hello", hello, -1, HANDSHAKE_FLAGS, .is_secret = is_credential,
      .since = "6.0.0", .syntax = "[protover [AUTH username password] [SETNAME clientname]]",
      .summary = "Chooses RESP2 or RESP3, and describes the server."},
     {0},

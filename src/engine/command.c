@@ -191,3 +191,18 @@ void command_find_keys(const struct command *row, const struct bytes *args, size
     if (row->find_keys)
         row->find_keys(args, arg_count, found);
 }
+
+bool command_all_secret(const struct bytes *args, size_t index)
+{
+    (void)args, (void)index;
+    return true;
+}
+
+struct bytes command_shown_argument(const struct command_entry *command, const struct bytes *args,
+                                    size_t index)
+{
+    bool is_name = index < (command->parent ? 2U : 1U);
+    if (!is_name && command->row.is_secret && command->row.is_secret(args, index))
+        return BYTES("(redacted)");
+    return args[index];
+}

@@ -58,6 +58,7 @@ enum setting_flag {
     SEVERAL_WORDS = 1 << 2, /* a line or a flag may give many values, which are joined by spaces */
     NO_EFFECT = 1 << 3,     /* it tunes something that only Redis has */
     ADDS_UP = 1 << 4,       /* a later line of a file adds to an earlier one, unless it is empty */
+    SECRET = 1 << 5,        /* MONITOR and the slow log hide its value */
 };
 
 struct setting {

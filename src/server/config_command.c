@@ -162,6 +162,13 @@ static void config_set(struct call *call)
     VECTOR_FREE(&changes);
 }
 
+/* A name that is unknown may be a secret's, misspelt. */
+static bool is_secret_value(const struct bytes *args, size_t index)
+{
+    const struct setting *before = setting_find(args[index - 1]);
+    return before ? before->flags & SECRET : index % 2 == 1;
+}
+
 static void config_resetstat(struct call *call)
 {
     engine_reset_statistics(call);
@@ -177,7 +184,7 @@ static const struct command subcommands[] = {
      .since = "2.0.0", .syntax = "parameter [parameter ...]",
      .summary = "Gives the settings whose names match any of the glob patterns.",
      .difference = "It knows the settings of Skerry's configuration reference, and no others."},
-    {"set", config_set, -4, CONFIG_FLAGS | USES_SESSION,
+    {"set", config_set, -4, CONFIG_FLAGS | USES_SESSION, .is_secret = is_secret_value,
      .since = "2.0.0", .syntax = "parameter value [parameter value ...]",
      .summary = "Changes all of the given settings, or none if one is refused.",
      .difference = "The port and the bind addresses are fixed at start-up. A size needs a digit: "

@@ -122,6 +122,9 @@ struct command {
      * that the handler may open, whatever the arguments are. */
     void (*find_keys)(const struct bytes *args, size_t arg_count, key_position_list *found);
 
+    /* Whether MONITOR and the slow log must hide that argument. NULL if there is none to hide. */
+    bool (*is_secret)(const struct bytes *args, size_t index);
+
     uint32_t categories;               /* besides the family's */
     const struct command *subcommands; /* ends with an empty row */
 
@@ -176,6 +179,13 @@ static inline bool command_accepts(const struct command *row, size_t arg_count)
 {
     return row->arity < 0 ? arg_count >= (size_t)-row->arity : arg_count == (size_t)row->arity;
 }
+
+/* An `is_secret` for all that follows the name, or a subcommand's name. */
+bool command_all_secret(const struct bytes *args, size_t index);
+
+/* The argument, or what stands for it if it is secret. */
+struct bytes command_shown_argument(const struct command_entry *command, const struct bytes *args,
+                                    size_t index);
 
 /* Adds the positions of a request's keys to `found`. The arity must have been checked. A key count
  * that is not valid adds none: the handler then refuses the request before it opens a key. */

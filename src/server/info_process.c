@@ -1,0 +1,46 @@
+/* INFO about the process: server and cpu. */
+#include <limits.h>
+#include <sys/resource.h>
+#include <sys/utsname.h>
+#include <unistd.h>
+
+#include "info.h"
+#include "skerry/base/clock.h"
+#include "skerry/base/version.h"
+
+void info_write_server(struct report *report)
+{
+    const struct server *server = report->server;
+    struct utsname system;
+    INVARIANT(uname(&system) == 0);
+    char executable[PATH_MAX];
+    ssize_t executable_size = readlink("/proc/self/exe", executable, sizeof executable);
+    uint64_t uptime_seconds = (uint64_t)(clock_steady_us() - server->started_us) / 1000000;
+
+    info_add_field(report, "redis_version", "%s", COMPATIBLE_REDIS_VERSION);
+    info_add_field(report, "skerry_version", "%s", SKERRY_VERSION);
+    info_add_field(report, "redis_mode", "standalone");
+    info_add_field(report, "os", "%s %s %s", system.sysname, system.release, system.machine);
+    info_add_count(report, "arch_bits", sizeof(void *) * CHAR_BIT);
+    info_add_field(report, "multiplexing_api", "%s", network_backend_name(server->network));
+    info_add_count(report, "threads", (uint64_t)server->config.settings.threads);
+    info_add_count(report, "process_id", (uint64_t)getpid());
+    info_add_field(report, "run_id", "%s", server->run_id);
+    info_add_count(report, "tcp_port", (uint64_t)server->config.port);
+    info_add_count(report, "server_time_usec", (uint64_t)clock_wall_us());
+    info_add_count(report, "uptime_in_seconds", uptime_seconds);
+    info_add_count(report, "uptime_in_days", uptime_seconds / 86400);
+    info_add_field(report, "executable", "%.*s", (int)MAX(executable_size, 0), executable);
+    info_add_field(report, "config_file", "%.*s",
+                   BYTES_PRINTF(buffer_bytes(&server->config_path), PATH_MAX));
+}
+
+void info_write_cpu(struct report *report)
+{
+    struct rusage usage;
+    INVARIANT(getrusage(RUSAGE_SELF, &usage) == 0);
+    info_add_field(report, "used_cpu_sys", "%ld.%06ld", usage.ru_stime.tv_sec,
+                   usage.ru_stime.tv_usec);
+    info_add_field(report, "used_cpu_user", "%ld.%06ld", usage.ru_utime.tv_sec,
+                   usage.ru_utime.tv_usec);
+}
