@@ -1,4 +1,5 @@
 sources += files(
+  'assistant.c',
   'blob.c',
   'buffer.c',
   'clock.c',

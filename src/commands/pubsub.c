@@ -19,6 +19,7 @@ static void unsubscribe_from(struct call *call, enum topic_kind kind)
 static void publish_to(struct call *call, enum topic_kind kind)
 {
     reply_integer(call->reply, (int64_t)pubsub_publish(call, kind, call->args[1], call->args[2]));
+    pubsub_replicate(call);
 }
 
 static void list(struct call *call, enum topic_kind kind)

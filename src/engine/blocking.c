@@ -284,6 +284,21 @@ bool engine_unblock(struct call *call, uint64_t session_id, const char *error)
     return true;
 }
 
+void engine_unblock_all(struct call *call, const char *error)
+{
+    struct engine *engine = call->engine;
+    INVARIANT(run_scope(call) == engine->all_shards);
+    pthread_mutex_lock(&engine->registry_lock);
+    CHAIN_FOR_EACH (link, &engine->registry) {
+        struct waiter *waiter = CONTAINER_OF(link, struct session, registry_link)->waiting_on;
+        if (waiter && (waiter->command->row.flags & BLOCKS)) {
+            reply_error(&waiter->answer, error);
+            dismiss(call->run, waiter);
+        }
+    }
+    pthread_mutex_unlock(&engine->registry_lock);
+}
+
 static void withdraw(struct call *call)
 {
     if (call->session->waiting_on)

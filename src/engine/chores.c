@@ -39,7 +39,7 @@ static void expire_some(struct call *call, struct shard *shard)
 
 static bool may_sweep(const struct engine *engine)
 {
-    return engine->expires_in_background && !engine->is_expiry_held;
+    return engine->expires_in_background && !engine->holds;
 }
 
 static void do_chores(struct call *call)
@@ -86,8 +86,8 @@ void engine_set_background_expiry(struct call *call, bool enabled)
     call->engine->expires_in_background = enabled;
 }
 
-void engine_hold_expiry(struct call *call, bool is_held)
+void engine_hold_changes(struct call *call, enum hold reason, bool is_held)
 {
     INVARIANT(run_scope(call) == call->engine->all_shards);
-    call->engine->is_expiry_held = is_held;
+    call->engine->holds = is_held ? call->engine->holds | reason : call->engine->holds & ~reason;
 }

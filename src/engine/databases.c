@@ -3,6 +3,8 @@
 #include "run.h"
 #include "skerry/base/random.h"
 
+enum { RANDOM_TRIES_WHILE_HELD = 100 };
+
 size_t call_count_keys(struct call *call)
 {
     size_t count = 0;
@@ -84,7 +86,9 @@ const struct entry *call_random_key(struct call *call)
 {
     struct buffer name = {0};
     struct key key = {0};
-    for (size_t count; !key.entry && (count = call_count_keys(call)) > 0;) {
+    /* Keys that only look expired stay, and all of them may be such. */
+    size_t tries = call->engine->holds ? RANDOM_TRIES_WHILE_HELD : SIZE_MAX;
+    for (size_t count; !key.entry && tries-- > 0 && (count = call_count_keys(call)) > 0;) {
         size_t index = random_below(count);
         struct database *database = run_database(call, 0, call->database);
         for (unsigned shard = 1; index >= database->keys.count; shard++) {

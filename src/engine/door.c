@@ -93,14 +93,23 @@ static ALWAYS_INLINE bool has_expired_part(const struct entry *entry, int64_t no
 
 /* ---- Opening ---- */
 
+enum intent { TO_READ, TO_WRITE };
+
+static NO_INLINE void expire_on_access(struct call *call, enum intent intent, struct key *key)
+{
+    size_t budget = SIZE_MAX;
+    if (!call->engine->holds || intent == TO_WRITE)
+        door_expire(call, key, &budget);
+    else if (key_deadline_ms(key) < call->expired_before_ms)
+        key->entry = NULL;
+}
+
 static ALWAYS_INLINE void open_in(struct call *call, struct database *database, struct bytes name,
-                                  uint64_t hash, struct key *key)
+                                  uint64_t hash, enum intent intent, struct key *key)
 {
     database_open(database, name, hash, key);
-    if (key->entry && UNLIKELY(has_expired_part(key->entry, call->expired_before_ms))) {
-        size_t budget = SIZE_MAX;
-        door_expire(call, key, &budget);
-    }
+    if (key->entry && UNLIKELY(has_expired_part(key->entry, call->expired_before_ms)))
+        expire_on_access(call, intent, key);
 }
 
 static NO_INLINE struct planned_key plan_late(struct call *call, struct bytes name)
@@ -111,7 +120,8 @@ static NO_INLINE struct planned_key plan_late(struct call *call, struct bytes na
     return (struct planned_key){.hash = hash, .shard = shard};
 }
 
-static ALWAYS_INLINE void open_named(struct call *call, struct bytes name, struct key *key)
+static ALWAYS_INLINE void open_named(struct call *call, struct bytes name, enum intent intent,
+                                     struct key *key)
 {
     struct run *run = call->run;
     const struct planned_key *next = run->next_key;
@@ -123,18 +133,18 @@ static ALWAYS_INLINE void open_named(struct call *call, struct bytes name, struc
         late = plan_late(call, name);
         next = &late;
     }
-    open_in(call, run_database(call, next->shard, call->database), name, next->hash, key);
+    open_in(call, run_database(call, next->shard, call->database), name, next->hash, intent, key);
 }
 
 void door_open(struct call *call, struct database *database, struct bytes name, uint64_t hash,
                struct key *key)
 {
-    open_in(call, database, name, hash, key);
+    open_in(call, database, name, hash, TO_READ, key);
 }
 
 void door_open_named(struct call *call, struct bytes name, struct key *key)
 {
-    open_named(call, name, key);
+    open_named(call, name, TO_READ, key);
 }
 
 static ALWAYS_INLINE void count_read(struct call *call, const struct key *key)
@@ -157,7 +167,7 @@ static ALWAYS_INLINE bool use_as(struct call *call, struct key *key, enum value_
 
 bool call_open_for_read(struct call *call, struct bytes name, enum value_type type, struct key *key)
 {
-    open_named(call, name, key);
+    open_named(call, name, TO_READ, key);
     count_read(call, key);
     return use_as(call, key, type);
 }
@@ -165,7 +175,7 @@ bool call_open_for_read(struct call *call, struct bytes name, enum value_type ty
 bool call_open_for_write(struct call *call, struct bytes name, enum value_type type,
                          struct key *key)
 {
-    open_named(call, name, key);
+    open_named(call, name, TO_WRITE, key);
     walk_before_change(key);
     return use_as(call, key, type);
 }

@@ -21,7 +21,7 @@ struct engine *engine_create(const struct settings *settings, const struct comma
 
     for (unsigned i = 0; i < count; i++) {
         engine->all_shards |= shard_bit(i);
-        shard_init(&engine->stations[i].shard, (unsigned)settings->databases);
+        shard_init(&engine->stations[i].shard, 2 * (unsigned)settings->databases);
         atomic_init(&engine->stations[i].chore_due_ms, TABLE_NEVER);
         engine->stations[i].engine = engine;
         engine->workers[i].engine = engine;
@@ -54,6 +54,11 @@ void engine_destroy(struct engine *engine)
     memory_free_lines(engine->stations, engine->shard_count * sizeof(struct station));
     memory_free_lines(engine->workers, engine->shard_count * sizeof(struct worker));
     memory_free_lines(engine, sizeof *engine);
+}
+
+unsigned engine_staging_database(const struct engine *engine, unsigned database)
+{
+    return (unsigned)engine->settings->databases + database;
 }
 
 struct worker *engine_worker(struct engine *engine, unsigned index)

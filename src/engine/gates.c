@@ -12,8 +12,12 @@ static const struct {
 } rules[GATE_COUNT] = {
     [GATE_JOURNAL_FAILED] = {.stops = WRITES},
     [GATE_SAVE_FAILED] = {.stops = WRITES},
+    [GATE_TOO_FEW_REPLICAS] = {.stops = WRITES},
+    [GATE_READ_ONLY] = {.stops = WRITES},
+    [GATE_STALE] = {.spares = WHILE_STALE},
     [GATE_LOADING] = {.spares = WHILE_LOADING},
     [GATE_SNAPSHOT_BEHIND] = {.stops = WRITES | MAY_REPLICATE, .postpones = true},
+    [GATE_CHANGING_ROLE] = {.stops = WRITES | MAY_REPLICATE, .postpones = true},
     [GATE_SHUTTING_DOWN] = {.stops = WRITES | MAY_REPLICATE, .postpones = true},
 };
 

@@ -90,10 +90,10 @@ struct engine {
     /* Written while holding every shard, so the holder of any shard may read them. */
     struct pubsub *pubsub;
     size_t observer_count; /* while there are any, batches return through the outlet */
-    size_t journal_reader_count;
+    size_t journal_reader_count, message_reader_count;
     struct snapshot_sink *snapshot_sink;
     bool expires_in_background;
-    bool is_expiry_held;
+    unsigned holds; /* enum hold */
     uint64_t tallies_at_reset[TALLY_COUNT];
 
     /* Any thread's. */

@@ -19,6 +19,7 @@ void journal_attach(struct call *call, struct journal_reader *reader)
 {
     add_event(call, reader, JOURNAL_ATTACH);
     call->engine->journal_reader_count++;
+    call->engine->message_reader_count += reader->wants_messages;
     call->engine->observer_count++;
 }
 
@@ -31,6 +32,7 @@ void journal_detach(struct call *call, struct journal_reader *reader)
 {
     add_event(call, reader, JOURNAL_DETACH);
     call->engine->journal_reader_count--;
+    call->engine->message_reader_count -= reader->wants_messages;
     call->engine->observer_count--;
     call->run->batch->was_observed = true;
 }

@@ -251,6 +251,12 @@ size_t pubsub_publish(struct call *call, enum topic_kind kind, struct bytes chan
     return receivers;
 }
 
+void pubsub_replicate(struct call *call)
+{
+    if (call->engine->message_reader_count > 0)
+        call_journal(call, call->args, call->arg_count);
+}
+
 static void publish_event(struct call *call, const char *space, const struct key *key,
                           struct bytes subject, struct bytes message)
 {

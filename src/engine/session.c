@@ -14,6 +14,8 @@ void session_open(struct session *session, struct worker *worker)
 void session_close(struct session *session)
 {
     INVARIANT(session->is_finished);
+    if (session->extension)
+        session->extension->close(session->extension);
     registry_remove(session);
 
     if (session->is_noticed)
@@ -101,6 +103,19 @@ void session_notice(struct session *session)
         session->is_noticed = true;
         chain_append(&session->worker->noticed_sessions, &session->notice_link);
     }
+}
+
+void session_send(struct session *session, struct buffer *bytes)
+{
+    struct buffer *text = &session->output.text;
+    if (text->size == 0) {
+        struct buffer empty = *text;
+        *text = *bytes;
+        *bytes = empty;
+    }
+    buffer_append(text, buffer_bytes(bytes));
+    buffer_free(bytes);
+    session_notice(session);
 }
 
 static void make_ready(struct session *session)

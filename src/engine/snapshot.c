@@ -31,7 +31,7 @@ static void save_entry(void *context, unsigned database, const struct entry *ent
     struct station *station = context;
     struct snapshot_chunk *chunk = &station->chunk;
     struct snapshot_sink *sink = station->engine->snapshot_sink;
-    if (is_cancelled(station))
+    if (is_cancelled(station) || database >= engine_staging_database(station->engine, 0))
         return;
     /* Writes may alternate between databases, and then many chunks stay small. */
     bool is_switch = chunk->entry_count > 0 && chunk->database != database;
@@ -46,12 +46,15 @@ static void save_entry(void *context, unsigned database, const struct entry *ent
         write_chunk(station);
 }
 
-bool snapshot_begin(struct call *call, struct snapshot_sink *sink)
+bool snapshot_is_running(const struct call *call)
+{
+    return atomic_load(&call->engine->walking_shards) > 0;
+}
+
+void snapshot_begin(struct call *call, struct snapshot_sink *sink)
 {
     struct engine *engine = call->engine;
-    INVARIANT(run_scope(call) == engine->all_shards);
-    if (atomic_load(&engine->walking_shards) > 0)
-        return false;
+    INVARIANT(run_scope(call) == engine->all_shards && !snapshot_is_running(call));
     engine->snapshot_sink = sink;
     atomic_store(&engine->is_snapshot_cancelled, false);
     atomic_store(&engine->walking_shards, engine->shard_count);
@@ -59,7 +62,6 @@ bool snapshot_begin(struct call *call, struct snapshot_sink *sink)
         engine->stations[i].walk_due_ms = 0;
         walk_begin(&engine->stations[i].shard, save_entry, &engine->stations[i]);
     }
-    return true;
 }
 
 void snapshot_cancel(struct engine *engine)

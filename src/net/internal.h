@@ -68,11 +68,6 @@ void loops_stop(struct network *network);
 void listeners_shut(struct network *network);
 void listeners_close(struct network *network);
 
-/* ---- address.c ---- */
-
-/* Before the session opens. */
-void session_set_addresses(struct session *session, int fd);
-
 /* ---- connection.c ---- */
 
 /* For any thread: gives an accepted socket to `loop`. */

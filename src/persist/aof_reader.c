@@ -7,6 +7,7 @@
 #include "internal.h"
 #include "skerry/base/number.h"
 #include "skerry/engine/engine.h"
+#include "skerry/engine/session.h"
 #include "skerry/persist/replayer.h"
 #include "skerry/resp/request.h"
 
@@ -144,7 +145,8 @@ static bool read_all(struct aof_reader *reader)
 bool aof_replay(struct engine *engine, const struct settings *settings, struct source *source,
                 uint64_t *whole_size, struct buffer *error)
 {
-    struct aof_reader reader = {engine_commands(engine), settings, source, replayer_open(engine)};
+    struct aof_reader reader = {engine_commands(engine), settings, source,
+                                replayer_open(engine, &(struct session){0})};
     bool is_sound = read_all(&reader);
     replayer_close(reader.replayer);
     if (!is_sound)

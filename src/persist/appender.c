@@ -43,9 +43,9 @@ static bool has_unsynced(const struct increment *increment)
 
 struct increment *appender_binding(struct appender *appender)
 {
-    FOR_EACH_INCREMENT(increment, appender)
-    if (increment->is_binding)
-        return increment;
+    FOR_EACH_INCREMENT (increment, appender)
+        if (increment->is_binding)
+            return increment;
     return NULL;
 }
 
@@ -54,9 +54,9 @@ struct increment *appender_binding(struct appender *appender)
 static void review_failure(struct appender *appender)
 {
     int error = 0;
-    FOR_EACH_INCREMENT(increment, appender)
-    if (increment->is_binding && error_of(increment))
-        error = error_of(increment);
+    FOR_EACH_INCREMENT (increment, appender)
+        if (increment->is_binding && error_of(increment))
+            error = error_of(increment);
     if ((error != 0) == appender->has_failed)
         return;
 
@@ -77,8 +77,7 @@ static void review_failure(struct appender *appender)
 static void review_syncing(struct appender *appender)
 {
     int64_t policy = appender->settings->append_fsync;
-    FOR_EACH_INCREMENT(increment, appender)
-    {
+    FOR_EACH_INCREMENT (increment, appender) {
         if (!has_unsynced(increment) || increment->is_syncing)
             continue;
         if (policy == FSYNC_ALWAYS || increment->synced_offset < appender->wanted_offset) {
@@ -94,8 +93,7 @@ static uint64_t secured_offset(struct appender *appender)
 {
     bool needs_sync = appender->settings->append_fsync == FSYNC_ALWAYS;
     uint64_t offset = appender->received_offset;
-    FOR_EACH_INCREMENT(increment, appender)
-    {
+    FOR_EACH_INCREMENT (increment, appender) {
         if (increment->is_binding && (needs_sync || increment->sync_error))
             offset = MIN(offset, increment->synced_offset);
         else if (takes_appends(increment))
@@ -178,9 +176,9 @@ static void sync_errand(void *context)
 {
     struct appender *appender = context;
     monitor_enter(appender->monitor);
-    FOR_EACH_INCREMENT(increment, appender)
-    if (has_unsynced(increment) && !increment->is_syncing)
-        sync_to_disk(appender, increment);
+    FOR_EACH_INCREMENT (increment, appender)
+        if (has_unsynced(increment) && !increment->is_syncing)
+            sync_to_disk(appender, increment);
     appender->is_sync_scheduled = false;
     review_and_leave(appender);
     condition_signal(appender->synced);
@@ -192,8 +190,7 @@ static void append(struct journal_reader *reader, struct bytes units, uint64_t e
 {
     struct appender *appender = appender_of(reader);
     monitor_enter(appender->monitor);
-    FOR_EACH_INCREMENT(increment, appender)
-    {
+    FOR_EACH_INCREMENT (increment, appender) {
         if (!takes_appends(increment))
             continue;
         bool is_lent = units.size <= LENT_WRITE_MAX_BYTES && !increment->is_writing &&
@@ -212,8 +209,7 @@ static void reach_cut(struct journal_reader *reader, uint64_t offset)
     struct appender *appender = appender_of(reader);
     monitor_enter(appender->monitor);
     appender->received_offset = offset;
-    FOR_EACH_INCREMENT(increment, appender)
-    {
+    FOR_EACH_INCREMENT (increment, appender) {
         if (increment->fd >= 0 && !increment->is_receiving) {
             increment->is_receiving = true;
             increment->written_offset = increment->synced_offset = offset;
@@ -244,18 +240,19 @@ static bool can_write_backlog(const struct increment *increment)
 static int64_t next_write_us(struct appender *appender)
 {
     int64_t due_us = NO_TIMEOUT;
-    FOR_EACH_INCREMENT(increment, appender)
-    if (can_write_backlog(increment))
-        due_us = MIN(due_us, increment->write_error ? increment->retry_us : 0);
+    FOR_EACH_INCREMENT (increment, appender)
+        if (can_write_backlog(increment))
+            due_us = MIN(due_us, increment->write_error ? increment->retry_us : 0);
     return due_us;
 }
 
 int64_t appender_tend(struct appender *appender)
 {
     int64_t now_us = clock_steady_us();
-    FOR_EACH_INCREMENT(increment, appender)
-    if (can_write_backlog(increment) && (!increment->write_error || now_us >= increment->retry_us))
-        write_backlog(appender, increment);
+    FOR_EACH_INCREMENT (increment, appender)
+        if (can_write_backlog(increment) &&
+            (!increment->write_error || now_us >= increment->retry_us))
+            write_backlog(appender, increment);
     review_and_leave(appender);
     monitor_enter(appender->monitor);
 
@@ -377,14 +374,15 @@ void appender_drop(struct appender *appender, struct increment *increment)
     condition_signal(appender->synced);
 }
 
-bool appender_has_synced(struct appender *appender, uint64_t offset)
+bool appender_has_synced(struct appender *appender, uint64_t offset, bool hurries)
 {
     monitor_enter(appender->monitor);
     bool has_synced = appender_binding(appender) != NULL && appender->is_committed;
-    FOR_EACH_INCREMENT(increment, appender)
-    has_synced &=
-        !increment->is_binding || (increment->synced_offset >= offset && !increment->sync_error);
-    appender->wanted_offset = MAX(appender->wanted_offset, offset);
+    FOR_EACH_INCREMENT (increment, appender)
+        has_synced &= !increment->is_binding ||
+                      (increment->synced_offset >= offset && !increment->sync_error);
+    if (hurries)
+        appender->wanted_offset = MAX(appender->wanted_offset, offset);
     review_syncing(appender);
     monitor_leave(appender->monitor);
     return has_synced;
@@ -416,8 +414,7 @@ bool appender_destroy(struct appender *appender)
     assistant_destroy(&appender->syncer);
     int error = 0;
     monitor_enter(appender->monitor);
-    FOR_EACH_INCREMENT(increment, appender)
-    {
+    FOR_EACH_INCREMENT (increment, appender) {
         if (increment->is_binding && can_write_backlog(increment))
             write_backlog(appender, increment);
         if (has_unsynced(increment))

@@ -14,7 +14,7 @@
  * writer two wake-ups. Others go to the backlog, for the persistence thread. */
 #pragma once
 
-#include "assistant.h"
+#include "skerry/base/assistant.h"
 #include "skerry/engine/job.h"
 #include "skerry/engine/journal.h"
 
@@ -84,10 +84,15 @@ void appender_drop(struct appender *appender, struct increment *increment);
 /* Writes backlogs and has due syncs started. Returns when it wants to be called again. */
 int64_t appender_tend(struct appender *appender);
 
+static inline bool appender_has_files(const struct appender *appender)
+{
+    return appender->increments[0].fd >= 0 || appender->increments[1].fd >= 0;
+}
+
 /* The increment that the manifest names, or NULL. */
 struct increment *appender_binding(struct appender *appender);
 
 /* ---- For any thread ---- */
 
-/* Whether the AOF durably holds the journal up to `offset`. If not, it hurries the sync. */
-bool appender_has_synced(struct appender *appender, uint64_t offset);
+/* Whether the AOF durably holds the journal up to `offset`. See persistence_has_synced. */
+bool appender_has_synced(struct appender *appender, uint64_t offset, bool hurries);

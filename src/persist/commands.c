@@ -1,7 +1,6 @@
 /* The commands that start a task or wait for the disk. None holds the shards while it waits. */
 
 #include "internal.h"
-#include "skerry/engine/session.h"
 
 static struct persistence *persistence_of(const struct call *call)
 {
@@ -158,29 +157,6 @@ MONITORED(lastsave)
 MONITORED(debug_reload)
 MONITORED(debug_loadaof)
 
-static void waitaof(struct call *call)
-{
-    struct appender *appender = &persistence_of(call)->appender;
-    int64_t wanted_local, wanted_replicas, timeout_ms;
-    if (!call_parse_bounded(call, call->args[1], 0, 1, NULL, &wanted_local) ||
-        !call_parse_bounded(call, call->args[2], 0, INT64_MAX,
-                            "ERR value is out of range, must be positive", &wanted_replicas) ||
-        !call_parse_timeout_ms(call, call->args[3], &timeout_ms))
-        return;
-    if (wanted_local && !call->settings->append_only) {
-        reply_error(call->reply,
-                    "ERR WAITAOF cannot be used when numlocal is set but appendonly is disabled.");
-        return;
-    }
-    bool is_synced = appender_has_synced(appender, call->session->journal_offset);
-    if ((is_synced < wanted_local || wanted_replicas > 0) &&
-        call_await(call, appender->synced, timeout_ms, 0))
-        return;
-    reply_array(call->reply, 2);
-    reply_integer(call->reply, is_synced);
-    reply_integer(call->reply, 0);
-}
-
 enum {
     AWAITS = ALL_SHARDS | USES_SESSION,
     DEBUG_FLAGS = DEBUGS | ADMIN | NO_SCRIPT | NO_MULTI | WHILE_LOADING | WHILE_STALE | AWAITS,
@@ -211,21 +187,10 @@ static const struct command commands[] = {
     {"debug", NULL, -2, .subcommands = debug_subcommands},
     {0},
 };
-
-static const struct command waiting_commands[] = {
-    {"waitaof", waitaof, 4, NO_SCRIPT | BLOCKS | AFTER_EARLIER | AWAITS,
-     .since = "7.2.0", .syntax = "numlocal numreplicas timeout",
-     .summary = "Waits until the connection's writes are synced to the AOF.",
-     .difference = "It starts the sync at once, under every appendfsync policy."},
-    {0},
-};
 // clang-format on
 
 void persistence_register(struct command_table *table, struct persistence *persistence)
 {
     static const struct command_family family = {"server", 0, commands};
-    static const struct command_family waiting_family = {"generic", ACL_CONNECTION,
-                                                         waiting_commands};
     command_table_add(table, &family, persistence);
-    command_table_add(table, &waiting_family, persistence);
 }

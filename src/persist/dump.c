@@ -68,7 +68,9 @@ static void queue_chunk(struct snapshot_sink *sink, struct snapshot_chunk chunk)
 
 static bool is_full(struct snapshot_sink *sink)
 {
-    return dump_of(sink)->waiting_bytes > REST_BYTES;
+    struct dump_target *target = dump_of(sink)->target;
+    return !target->is_cancelled && (dump_of(sink)->waiting_bytes > REST_BYTES ||
+                                     (target->is_full && target->is_full(target)));
 }
 
 static void finish(struct snapshot_sink *sink)
@@ -80,7 +82,7 @@ static void finish(struct snapshot_sink *sink)
     monitor_leave(&dump->monitor);
 }
 
-static void write_header(struct call *call, struct dump *dump)
+static void write_header(struct call *call, struct dump *dump, struct bytes auxiliary)
 {
     struct buffer *header = &dump->header, hints = {0};
     dump->style.compresses = call->settings->rdb_compression;
@@ -97,7 +99,7 @@ static void write_header(struct call *call, struct dump *dump)
     rdb_write_auxiliary(header, BYTES("redis-bits"), BYTES("64"));
     rdb_write_auxiliary(header, BYTES("ctime"), INTEGER_BYTES(call->now_ms / 1000));
     rdb_write_auxiliary(header, BYTES("used-mem"), INTEGER_BYTES((int64_t)memory_used()));
-    dump->target->begin(dump->target, call, header);
+    buffer_append(header, auxiliary);
     buffer_append(header, buffer_bytes(&hints));
     buffer_free(&hints);
 }
@@ -105,9 +107,14 @@ static void write_header(struct call *call, struct dump *dump)
 static void try_to_begin(struct call *call, void *context)
 {
     struct dump *dump = context;
-    dump->has_begun = snapshot_begin(call, &dump->sink);
-    if (dump->has_begun)
-        write_header(call, dump);
+    struct buffer auxiliary = {0};
+    dump->has_begun =
+        !snapshot_is_running(call) && dump->target->begin(dump->target, call, &auxiliary);
+    if (dump->has_begun) {
+        write_header(call, dump, buffer_bytes(&auxiliary));
+        snapshot_begin(call, &dump->sink);
+    }
+    buffer_free(&auxiliary);
 }
 
 /* ---- On the caller's thread ---- */

@@ -60,6 +60,7 @@ struct persistence {
     struct reload reload;
     struct dump_target *running_dump;
     bool is_task_cancelled;
+    bool is_aof_suspended;
     const struct task *final_task;
     bool is_serving; /* start-up has loaded the files */
     bool is_paused;  /* the server is about to stop: only `final_task` may start */
@@ -74,6 +75,12 @@ struct persistence {
     uint64_t loaded_bytes, loading_total_bytes;
     uint64_t keys_loaded, keys_expired;
 };
+
+/* From inside the monitor. */
+static inline bool wants_aof(const struct persistence *persistence)
+{
+    return persistence->settings->append_only && !persistence->is_aof_suspended;
+}
 
 static inline bool task_is_running(const struct task *task)
 {

@@ -6,6 +6,7 @@
 
 #include "skerry/base/keyhash.h"
 #include "skerry/base/monitor.h"
+#include "skerry/base/number.h"
 #include "skerry/engine/engine.h"
 #include "skerry/engine/job.h"
 #include "skerry/rdb/decoder.h"
@@ -134,6 +135,9 @@ static void consign(void *context, const struct rdb_record *record, struct bytes
             {store_consignment, (int)shard}, loader, blob_retain(loader->source->block)};
     }
     *VECTOR_PUSH(&consignment->records) = (struct consigned_record){*record, hash};
+    if (loader->load->is_staged)
+        consignment->records.items[consignment->records.count - 1].record.database =
+            engine_staging_database(loader->load->engine, record->database);
     consignment->bytes += record->body.size;
     if (consignment->records.count == CONSIGNMENT_RECORDS)
         send_consignment(loader, shard);
@@ -145,6 +149,15 @@ static void refuse_function(void *context, struct bytes source)
     struct loader *loader = context;
     fail(loader, &(struct rdb_error){loader->source->offset,
                                      "it has a function library, and Skerry runs no scripts"});
+}
+
+static void note_auxiliary(void *context, struct bytes name, struct bytes value)
+{
+    struct rdb_load *load = ((struct loader *)context)->load;
+    int64_t number;
+    if (bytes_is(name, "repl-stream-db") && number_parse_integer(value, &number) && number >= 0 &&
+        number < load->settings->databases)
+        load->stream_database = number;
 }
 
 /* Returns false if a record has failed. */
@@ -187,7 +200,8 @@ bool loader_read_rdb(struct rdb_load *load, struct source *source, struct buffer
     struct loader loader = {load, source};
     monitor_init(&loader.monitor);
     struct rdb_splitter *splitter = rdb_splitter_create(
-        (struct rdb_visitor){&loader, .record = consign, .function = refuse_function},
+        (struct rdb_visitor){&loader, .record = consign, .auxiliary = note_auxiliary,
+                             .function = refuse_function},
         load->settings->rdb_checksum);
     split_all(&loader, splitter);
     rdb_splitter_destroy(splitter);

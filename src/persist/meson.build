@@ -2,7 +2,6 @@ sources += files(
   'aof.c',
   'aof_reader.c',
   'appender.c',
-  'assistant.c',
   'commands.c',
   'dump.c',
   'files.c',

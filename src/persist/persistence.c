@@ -81,6 +81,27 @@ void persistence_reconfigure(struct persistence *persistence)
     monitor_leave(&persistence->monitor);
 }
 
+void persistence_suspend_aof(struct persistence *persistence, bool is_suspended)
+{
+    const struct task *rewrite = &persistence->tasks[TASK_REWRITE];
+    monitor_enter(&persistence->monitor);
+    persistence->is_aof_suspended = is_suspended;
+    tasks_schedule(persistence);
+    while (is_suspended && (appender_has_files(&persistence->appender) || task_is_running(rewrite)))
+        monitor_wait(&persistence->monitor, NO_TIMEOUT);
+    monitor_leave(&persistence->monitor);
+}
+
+bool persistence_has_synced(struct persistence *persistence, uint64_t offset, bool hurries)
+{
+    return appender_has_synced(&persistence->appender, offset, hurries);
+}
+
+struct condition *persistence_sync_condition(const struct persistence *persistence)
+{
+    return persistence->appender.synced;
+}
+
 static bool is_any_task_running(const struct persistence *persistence)
 {
     for (size_t kind = 0; kind < TASK_COUNT; kind++)

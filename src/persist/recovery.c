@@ -236,7 +236,7 @@ static bool load_aof_or_dump(struct persistence *persistence, struct buffer *err
 
 static void hold_expiry(struct call *call, void *is_held)
 {
-    engine_hold_expiry(call, *(bool *)is_held);
+    engine_hold_changes(call, HOLD_LOADING, *(bool *)is_held);
 }
 
 void recovery_set_loading(struct persistence *persistence, bool is_loading)

@@ -23,7 +23,9 @@ struct replayer {
     struct buffer waiting;
     bool is_letter_posted;
     bool has_input_ended;
+    bool has_caught_up;
     bool is_closed;
+    uint64_t journal_offset;
 };
 
 /* ---- On the worker ---- */
@@ -50,10 +52,13 @@ static void log_errors(struct replayer *replayer, const struct reply *replies)
 static void take_input(struct replayer *replayer)
 {
     struct session *session = &replayer->session;
+    replayer->journal_offset = session->journal_offset;
+    replayer->has_caught_up = session_has_caught_up(session);
     if (session->is_finished && !replayer->is_letter_posted) {
         session_close(session);
         replayer->is_closed = true;
-    } else if (!session_is_backlogged(session)) {
+    } else if (!session_is_backlogged(session) && !session->is_closing) {
+        replayer->has_caught_up &= replayer->waiting.size == 0;
         session_feed(session, buffer_bytes(&replayer->waiting));
         replayer->waiting.size = 0;
         if (replayer->has_input_ended)
@@ -94,14 +99,16 @@ static void tell_worker(struct replayer *replayer)
     }
 }
 
-struct replayer *replayer_open(struct engine *engine)
+struct replayer *replayer_open(struct engine *engine, const struct session *session)
 {
     struct replayer *replayer = memory_alloc_zeroed(sizeof *replayer);
     replayer->worker = engine_worker(engine, engine_shard_count(engine) - 1);
     replayer->letter.open = open_letter;
+    replayer->session = *session;
     replayer->session.attend = attend;
     replayer->session.is_replaying = true;
     monitor_init(&replayer->monitor);
+    tell_worker(replayer);
     return replayer;
 }
 
@@ -110,10 +117,38 @@ void replayer_feed(struct replayer *replayer, struct bytes commands)
     monitor_enter(&replayer->monitor);
     while (replayer->waiting.size >= MAX_WAITING_BYTES && !replayer->is_closed)
         monitor_wait(&replayer->monitor, NO_TIMEOUT);
-    if (!replayer->is_closed)
-        buffer_append(&replayer->waiting, commands);
+    buffer_append(&replayer->waiting, commands);
     tell_worker(replayer);
     monitor_leave(&replayer->monitor);
+}
+
+enum replay_outcome replayer_run(struct replayer *replayer, struct bytes commands)
+{
+    replayer_feed(replayer, commands);
+    monitor_enter(&replayer->monitor);
+    while (!replayer->is_closed && (replayer->waiting.size > 0 || !replayer->has_caught_up))
+        monitor_wait(&replayer->monitor, NO_TIMEOUT);
+    enum replay_outcome outcome = replayer->has_caught_up ? REPLAYED : REPLAYED_IN_PART;
+    if (replayer->waiting.size > 0)
+        outcome = NOT_REPLAYED;
+    monitor_leave(&replayer->monitor);
+    return outcome;
+}
+
+bool replayer_has_ended(struct replayer *replayer)
+{
+    monitor_enter(&replayer->monitor);
+    bool has_ended = replayer->is_closed;
+    monitor_leave(&replayer->monitor);
+    return has_ended;
+}
+
+uint64_t replayer_journal_offset(struct replayer *replayer)
+{
+    monitor_enter(&replayer->monitor);
+    uint64_t offset = replayer->journal_offset;
+    monitor_leave(&replayer->monitor);
+    return offset;
 }
 
 void replayer_close(struct replayer *replayer)

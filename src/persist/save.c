@@ -19,12 +19,12 @@ struct file_target {
     uint64_t size, written_back;
 };
 
-static void begin(struct dump_target *target, struct call *call, struct buffer *header)
+static bool begin(struct dump_target *target, struct call *call, struct buffer *auxiliary)
 {
     struct file_target *file = CONTAINER_OF(target, struct file_target, target);
     struct persistence *persistence = file->persistence;
     bool is_rewrite = file->kind == TASK_REWRITE;
-    rdb_write_auxiliary(header, BYTES("aof-base"), is_rewrite ? BYTES("1") : BYTES("0"));
+    rdb_write_auxiliary(auxiliary, BYTES("aof-base"), is_rewrite ? BYTES("1") : BYTES("0"));
     if (is_rewrite && persistence->aof.next_increment)
         appender_cut(&persistence->appender, call);
 
@@ -33,6 +33,7 @@ static void begin(struct dump_target *target, struct call *call, struct buffer *
     persistence->changes_at_snapshot = engine_count_changes(call->engine);
     monitor_leave(&persistence->monitor);
     condition_signal(persistence->progress);
+    return true;
 }
 
 static bool write_bytes(struct dump_target *target, struct bytes bytes)

@@ -104,7 +104,7 @@ static bool needs_rewrite(struct persistence *persistence)
     struct appender *appender = &persistence->appender;
     const struct increment *increment = appender_binding(appender);
     appender->size_limit = UINT64_MAX;
-    if (!settings->append_only)
+    if (!wants_aof(persistence))
         return false;
     if (!increment || increment->sync_error)
         return true;
@@ -152,16 +152,16 @@ void tasks_review_save_gate(struct persistence *persistence)
 
 int64_t tasks_schedule(struct persistence *persistence)
 {
-    if (!persistence->is_serving || persistence->is_paused)
+    if (!persistence->is_serving)
         return NO_TIMEOUT;
     int64_t now_us = clock_steady_us();
-    bool is_aof_in_use =
-        persistence->appender.increments[0].fd >= 0 || persistence->appender.increments[1].fd >= 0;
-    if (is_aof_in_use && !persistence->settings->append_only) {
+    if (appender_has_files(&persistence->appender) && !wants_aof(persistence)) {
         if (task_is_running(&persistence->tasks[TASK_REWRITE]))
             task_cancel_running(persistence);
         request_when_due(persistence, TASK_STOP_AOF, now_us, now_us);
     }
+    if (persistence->is_paused)
+        return NO_TIMEOUT;
     /* A reload closes the AOF for a moment. */
     bool is_rewrite_due = needs_rewrite(persistence) && !persistence->is_loading;
     int64_t rewrite_us =
@@ -235,8 +235,8 @@ void tasks_run(void *context)
     struct persistence *persistence = context;
     monitor_enter(&persistence->monitor);
     for (enum task_kind kind = 0; persistence->is_serving && kind < TASK_COUNT;) {
-        bool is_allowed =
-            !persistence->is_paused || persistence->final_task == &persistence->tasks[kind];
+        bool is_allowed = !persistence->is_paused || kind == TASK_STOP_AOF ||
+                          persistence->final_task == &persistence->tasks[kind];
         if (persistence->tasks[kind].is_requested && is_allowed) {
             run_task(persistence, kind);
             kind = 0;

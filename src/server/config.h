@@ -13,7 +13,6 @@ struct setting;
 struct config {
     struct settings settings;
 
-    setting_number port;
     struct setting_text bind;
     struct setting_text unix_socket;
     setting_number unix_socket_permissions;
@@ -47,6 +46,10 @@ extern const struct setting_type integer_type, octal_type, size_type, switch_typ
 
 /* For a struct setting_text. */
 extern const struct setting_type text_type;
+
+/* Its functions, for a type that differs from it only in what it takes. */
+void setting_format_text(const struct setting *setting, const void *field, struct buffer *out);
+void setting_release_text(void *field);
 
 /* Reads a count of bytes with an optional unit: k, m and g are powers of 1000, and kb, mb and gb
  * of 1024. A size too large to hold gives UINT64_MAX. */
@@ -91,7 +94,8 @@ struct setting_topic {
     const struct setting *settings; /* ends with an empty row */
 };
 
-extern const struct setting_topic process_topic, network_topic, persistence_topic, data_topic;
+extern const struct setting_topic process_topic, network_topic, persistence_topic,
+    replication_topic, data_topic;
 
 /* Ends with NULL. */
 extern const struct setting_topic *const setting_topics[];

@@ -172,6 +172,7 @@ static bool is_secret_value(const struct bytes *args, size_t index)
 static void config_resetstat(struct call *call)
 {
     engine_reset_statistics(call);
+    replication_reset_statistics(server_of(call)->replication);
     network_reset_statistics(server_of(call)->network);
     reply_ok(call->reply);
 }

@@ -23,6 +23,7 @@ void info_write_stats(struct report *report)
     info_add_count(report, "total_net_input_bytes", network->input_bytes);
     info_add_count(report, "total_net_output_bytes", network->output_bytes);
     info_add_count(report, "rejected_connections", network->rejected_connections);
+    replication_write_statistics(report->server->replication, &report->text);
     info_add_count(report, "expired_subkeys", engine->expired_fields);
     info_add_count(report, "expired_keys", engine->expired_keys);
     info_add_count(report, "keyspace_hits", engine->keyspace_hits);

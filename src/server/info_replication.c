@@ -3,8 +3,7 @@
 
 void info_write_replication(struct report *report)
 {
-    info_add_field(report, "role", "master");
-    info_add_count(report, "connected_slaves", 0);
+    replication_write_info(report->server->replication, &report->text);
 }
 
 void info_write_cluster(struct report *report)

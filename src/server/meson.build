@@ -17,6 +17,7 @@ sources += files(
   'settings_network.c',
   'settings_persistence.c',
   'settings_process.c',
+  'settings_replication.c',
   'shutdown.c',
   'text_file.c',
 )

@@ -28,6 +28,7 @@ struct command_table *server_create_commands(struct server *server)
     for (size_t i = 0; i < COUNT_OF(families); i++)
         command_table_add(table, families[i], server);
     persistence_register(table, server ? server->persistence : NULL);
+    replication_register(table, server ? server->replication : NULL);
     return table;
 }
 
@@ -130,12 +131,12 @@ static bool listen_on_tcp(struct server *server, struct buffer *error)
     struct buffer copy = {0}, address = {0};
     struct bytes addresses = bytes_of(setting_text_copy(&config->bind, &copy));
     bool succeeded = true;
-    while (succeeded && config->port != 0 && addresses.size > 0) {
+    while (succeeded && config->settings.port != 0 && addresses.size > 0) {
         address.size = 0;
         buffer_append(&address, text_take_until(&addresses, ' '));
         succeeded = address.size == 0 ||
-                    network_listen_tcp(server->network, buffer_text(&address), (int)config->port,
-                                       (int)config->tcp_backlog, error);
+                    network_listen_tcp(server->network, buffer_text(&address),
+                                       (int)config->settings.port, (int)config->tcp_backlog, error);
     }
     buffer_free(&copy);
     buffer_free(&address);
@@ -166,11 +167,13 @@ static bool start(struct server *server, struct buffer *error)
         return FAILURE(error, "nothing to listen on: set 'port' and 'bind', or 'unixsocket'");
 
     server->persistence = persistence_create(settings);
+    server->replication = replication_create(settings, server->persistence);
     server->migrate_pool = target_pool_create();
     server->commands = server_create_commands(server);
     server->engine =
         engine_create(settings, server->commands, network_engine_host(server->network));
     server->stop_failed = condition_create(server->engine);
+    replication_prepare(server->replication, server->engine);
     return network_start(server->network, server->engine, error);
 }
 
@@ -217,9 +220,9 @@ static void log_start(const struct server *server)
 static void log_ready(const struct config *config)
 {
     struct buffer copy = {0};
-    if (config->port != 0 && *setting_text_copy(&config->bind, &copy))
-        log_line(LOG_NOTICE, "Ready to accept connections on port %" PRId64 " of %s", config->port,
-                 buffer_text(&copy));
+    if (config->settings.port != 0 && *setting_text_copy(&config->bind, &copy))
+        log_line(LOG_NOTICE, "Ready to accept connections on port %" PRId64 " of %s",
+                 config->settings.port, buffer_text(&copy));
     if (*setting_text_copy(&config->unix_socket, &copy))
         log_line(LOG_NOTICE, "Ready to accept connections at %s", buffer_text(&copy));
     buffer_free(&copy);
@@ -235,6 +238,8 @@ static bool load_and_serve(struct server *server, struct buffer *error)
         log_line(LOG_NOTICE, "Asked to stop while loading");
         return true;
     }
+    if (!replication_start(server->replication, error))
+        return false;
     network_begin_accepting(server->network);
     log_ready(&server->config);
     while (!wait_for_stop(server))
@@ -249,10 +254,14 @@ bool server_run(struct server *server, struct buffer *error)
     server->started_us = clock_steady_us();
 
     bool has_served = start(server, error) && load_and_serve(server, error);
+    if (server->replication)
+        replication_stop(server->replication);
     if (server->network)
         network_stop(server->network);
     if (server->persistence && !persistence_destroy(server->persistence) && has_served)
         has_served = FAILURE(error, "the last changes could not be written to the AOF");
+    if (server->replication)
+        replication_destroy(server->replication);
     if (server->engine) {
         condition_destroy(server->stop_failed);
         engine_destroy(server->engine);

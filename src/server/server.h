@@ -9,6 +9,7 @@
 #include "skerry/engine/job.h"
 #include "skerry/net/network.h"
 #include "skerry/persist/persistence.h"
+#include "skerry/replication/replication.h"
 
 enum { RUN_ID_DIGITS = 40 };
 
@@ -22,6 +23,7 @@ struct server {
     struct network *network;
     struct engine *engine;
     struct persistence *persistence;
+    struct replication *replication;
     struct target_pool *migrate_pool;
 
     /* SHUTDOWN stores its options and signals the main thread, which counts its failures. */

@@ -198,15 +198,15 @@ static bool parse_text(const struct setting *setting, void *field, struct bytes 
     return true;
 }
 
-static void format_text(const struct setting *setting, const void *field, struct buffer *out)
+void setting_format_text(const struct setting *setting, const void *field, struct buffer *out)
 {
     (void)setting;
     setting_text_append(field, out);
 }
 
-static void release_text(void *field)
+void setting_release_text(void *field)
 {
     setting_text_replace(field, BYTES(""));
 }
 
-const struct setting_type text_type = {parse_text, format_text, NULL, release_text};
+const struct setting_type text_type = {parse_text, setting_format_text, NULL, setting_release_text};

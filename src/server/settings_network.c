@@ -121,7 +121,7 @@ static const struct setting_type output_limits_type = {parse_output_limits, form
 
 // clang-format off
 static const struct setting settings[] = {
-    {"port", &integer_type, FIELD(port), "6379", START_ONLY, 0, UINT16_MAX,
+    {"port", &integer_type, FIELD(settings.port), "6379", START_ONLY, 0, UINT16_MAX,
      .help = "The TCP port. With 0 the server does not listen on TCP."},
     {"bind", &text_type, FIELD(bind), "* -::*", START_ONLY | SEVERAL_WORDS, .syntax = "addresses",
      .help = "Where to listen: * is all of IPv4 and ::* of IPv6. A leading - makes one optional."},

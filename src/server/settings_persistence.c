@@ -30,19 +30,10 @@ static bool parse_file_name(const struct setting *setting, void *field, struct b
     return text_type.parse(setting, field, text, error);
 }
 
-static void format_text(const struct setting *setting, const void *field, struct buffer *out)
-{
-    text_type.format(setting, field, out);
-}
-
-static void release_text(void *field)
-{
-    text_type.release(field);
-}
-
-static const struct setting_type rules_type = {parse_rules, format_text, NULL, release_text};
-static const struct setting_type file_name_type = {parse_file_name, format_text, NULL,
-                                                   release_text};
+static const struct setting_type rules_type = {parse_rules, setting_format_text, NULL,
+                                               setting_release_text};
+static const struct setting_type file_name_type = {parse_file_name, setting_format_text, NULL,
+                                                   setting_release_text};
 
 static const char *const fsync_policies[] = {
     [FSYNC_EVERY_SECOND] = "everysec", [FSYNC_ALWAYS] = "always", [FSYNC_NEVER] = "no", NULL};

@@ -62,6 +62,7 @@ struct settings {
     setting_number io_backend;
     setting_number databases;
 
+    setting_number port;
     setting_number protected_mode;
     setting_number debug_access;
     setting_number max_clients;
@@ -81,6 +82,18 @@ struct settings {
     setting_number aof_rewrite_percentage;
     setting_number aof_rewrite_min_bytes;
     setting_number aof_load_truncated;
+
+    struct setting_text primary_address, primary_user, primary_password;
+    setting_number replica_read_only;
+    setting_number replica_serves_stale_data;
+    setting_number replica_priority;
+    setting_number replica_is_announced;
+    struct setting_text replica_announced_host;
+    setting_number replica_announced_port;
+    setting_number backlog_bytes, backlog_ttl_seconds;
+    setting_number replication_timeout_seconds;
+    setting_number replica_ping_seconds;
+    setting_number min_replicas_to_write, min_replicas_max_lag_seconds;
 
     setting_number keyspace_events;
     setting_number rdb_compression;

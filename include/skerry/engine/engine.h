@@ -27,6 +27,9 @@ void engine_destroy(struct engine *engine);
 struct worker *engine_worker(struct engine *engine, unsigned index);
 const struct command_table *engine_commands(const struct engine *engine);
 
+/* Each database has a twin that clients cannot select, where a replica loads its next data. */
+unsigned engine_staging_database(const struct engine *engine, unsigned database);
+
 /* Changes to the keyspace since the start. For any thread. */
 uint64_t engine_count_changes(const struct engine *engine);
 
@@ -67,5 +70,11 @@ bool engine_unblock(struct call *call, uint64_t session_id, const char *error);
 /* Off, keys expire only when they are opened. */
 void engine_set_background_expiry(struct call *call, bool enabled);
 
-/* The same, for the server's own use while it loads. */
-void engine_hold_expiry(struct call *call, bool is_held);
+/* Reasons why the keyspace must not change by itself. While there is one, nothing is evicted, and a
+ * key past its deadline looks missing but stays until it is written. */
+enum hold { HOLD_LOADING = 1 << 0, HOLD_REPLICA = 1 << 1, HOLD_FAILOVER = 1 << 2 };
+
+void engine_hold_changes(struct call *call, enum hold reason, bool is_held);
+
+/* Answers every client that is blocked in a BLOCKS command with `error`. */
+void engine_unblock_all(struct call *call, const char *error);

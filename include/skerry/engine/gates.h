@@ -8,11 +8,15 @@ struct engine;
 
 /* A command that several closed gates apply to gets the first one's answer. */
 enum gate {
-    GATE_JOURNAL_FAILED,  /* refuses writes */
-    GATE_SAVE_FAILED,     /* refuses writes */
-    GATE_LOADING,         /* refuses all but WHILE_LOADING commands */
-    GATE_SNAPSHOT_BEHIND, /* writes wait */
-    GATE_SHUTTING_DOWN,   /* writes wait */
+    GATE_JOURNAL_FAILED,   /* refuses writes */
+    GATE_SAVE_FAILED,      /* refuses writes */
+    GATE_TOO_FEW_REPLICAS, /* refuses writes */
+    GATE_READ_ONLY,        /* refuses writes */
+    GATE_STALE,            /* refuses all but WHILE_STALE commands */
+    GATE_LOADING,          /* refuses all but WHILE_LOADING commands */
+    GATE_SNAPSHOT_BEHIND,  /* writes wait */
+    GATE_CHANGING_ROLE,    /* writes wait */
+    GATE_SHUTTING_DOWN,    /* writes wait */
     GATE_COUNT,
 };
 

@@ -28,6 +28,9 @@ struct journal_reader {
     /* Replies wait for its journal_secure. At most one reader may ask for that. */
     bool holds_replies;
 
+    /* The stream then also has PUBLISH and SPUBLISH, for every reader. */
+    bool wants_messages;
+
     struct link link; /* the engine's own */
 };
 

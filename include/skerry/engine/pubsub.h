@@ -21,6 +21,9 @@ void pubsub_unsubscribe(struct call *call, enum topic_kind kind, const struct by
 size_t pubsub_publish(struct call *call, enum topic_kind kind, struct bytes channel,
                       struct bytes message);
 
+/* Journals the running command, which publishes, if replicas need it. */
+void pubsub_replicate(struct call *call);
+
 size_t pubsub_count_topics(const struct call *call, enum topic_kind kind);
 size_t pubsub_count_subscribers(const struct call *call, enum topic_kind kind, struct bytes name);
 size_t pubsub_count_clients(const struct call *call);

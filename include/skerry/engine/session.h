@@ -42,6 +42,11 @@ struct session_profile {
     _Atomic size_t watched_keys, channels, patterns, shard_channels;
 };
 
+/* A subsystem's own state for a session. Embed it. */
+struct session_extension {
+    void (*close)(struct session_extension *extension); /* on the worker, as the session closes */
+};
+
 struct session {
     /* Set by the host before it opens the session. */
     void (*attend)(struct session *session); /* what the host does for a notice */
@@ -71,6 +76,8 @@ struct session {
 
     /* The journal's offset after the session's last answered change, or a little later. */
     uint64_t journal_offset;
+
+    struct session_extension *extension;
 
     /* The rest is the engine's own. */
     struct blob *input; /* the bytes from `input_start` on are not planned yet; NULL if none */
@@ -129,6 +136,15 @@ bool session_is_backlogged(const struct session *session);
 
 /* The client sends no more. Commands received in full still run, up to one that has to block. */
 void session_end_input(struct session *session);
+
+/* Whether every command that it has been fed in full has been answered. */
+static inline bool session_has_caught_up(const struct session *session)
+{
+    return !session->is_in_flight && !session->has_unread_input;
+}
+
+/* Adds bytes to its output, and takes over the buffer. */
+void session_send(struct session *session, struct buffer *bytes);
 
 /* Drops the commands that have not begun. The session finishes once the rest have. */
 void session_abandon(struct session *session);

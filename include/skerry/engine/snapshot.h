@@ -33,9 +33,10 @@ struct snapshot_sink {
     void (*finish)(struct snapshot_sink *sink);
 };
 
-/* Needs every shard, and not from inside a transaction or script. Returns false if a snapshot is
- * running: there is one at a time. */
-bool snapshot_begin(struct call *call, struct snapshot_sink *sink);
+/* Both need every shard. There is one snapshot at a time, and it does not begin inside a
+ * transaction or script. */
+bool snapshot_is_running(const struct call *call);
+void snapshot_begin(struct call *call, struct snapshot_sink *sink);
 
 /* For any thread. The running snapshot, if any, stops writing and finishes soon. */
 void snapshot_cancel(struct engine *engine);

@@ -42,6 +42,10 @@ void network_begin_accepting(struct network *network);
  * the threads. Not from a worker thread. */
 void network_stop(struct network *network);
 
+/* Before the session opens. */
+struct session;
+void session_set_addresses(struct session *session, int fd);
+
 struct network_statistics {
     uint64_t connected_clients; /* a level, which a reset leaves alone */
     uint64_t accepted_connections;

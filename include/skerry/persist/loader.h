@@ -30,9 +30,11 @@ struct rdb_load {
     struct engine *engine;
     const struct settings *settings;
     bool keeps_expired; /* because a journal follows that says when they went */
+    bool is_staged;     /* into the staging databases: see engine.h */
 
     /* Results. */
     uint64_t keys_loaded, keys_expired;
+    int64_t stream_database; /* the one that a replication stream after it has selected */
 };
 
 /* Uses the source up to the RDB's end. On failure it appends the offset and the reason to `error`,

@@ -32,6 +32,14 @@ bool persistence_start(struct persistence *persistence, struct engine *engine,
 /* For any thread, after one of its settings has changed. */
 void persistence_reconfigure(struct persistence *persistence);
 
+/* Closes the AOF and blocks until that is done; or lets it start again, with a rewrite. */
+void persistence_suspend_aof(struct persistence *persistence, bool is_suspended);
+
+/* For any thread: whether the AOF durably holds the journal up to `offset`. If not, `hurries`
+ * starts a sync. The condition is signalled whenever the answer may have changed. */
+bool persistence_has_synced(struct persistence *persistence, uint64_t offset, bool hurries);
+struct condition *persistence_sync_condition(const struct persistence *persistence);
+
 enum final_save { FINAL_SAVE_BY_RULES, FINAL_SAVE_ALWAYS, FINAL_SAVE_NEVER };
 
 /* Before the workers stop: holds writes back, ends background work and saves. Blocks the caller.

@@ -1,4 +1,4 @@
-/* A thread that sits in blocking calls so that the persistence thread never has to. It has one
+/* A thread that sits in blocking calls so that others never have to. It has one
  * errand, which it runs once after any number of requests. */
 #pragma once
 

@@ -1,4 +1,4 @@
-#include "assistant.h"
+#include "skerry/base/assistant.h"
 
 static void *serve(void *argument)
 {

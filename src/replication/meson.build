@@ -1,0 +1,16 @@
+sources += files(
+  'apply.c',
+  'download.c',
+  'full_sync.c',
+  'history.c',
+  'keeper.c',
+  'link.c',
+  'replicas.c',
+  'replication.c',
+  'report.c',
+  'role.c',
+  'role_commands.c',
+  'source_commands.c',
+  'wait.c',
+  'wire.c',
+)
