@@ -54,6 +54,7 @@ unit_sources = files(
   'unit/response_test.c',
   'unit/syntax_test.c',
   'unit/table_test.c',
+  'unit/text_file_test.c',
   'unit/words_test.c',
   'unit/set_test.c',
   'unit/zset_test.c',

@@ -12,6 +12,7 @@ sources += files(
   'number.c',
   'random.c',
   'settings.c',
+  'text_file.c',
   'vector.c',
   'words.c',
 )

@@ -7,8 +7,8 @@
 #include <unistd.h>
 
 #include "failure.h"
+#include "skerry/base/text_file.h"
 #include "skerry/base/words.h"
-#include "text_file.h"
 
 /* A setting's name and values, from one line or one flag. */
 struct directive {

@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 #include "skerry/base/number.h"
-#include "text_file.h"
+#include "skerry/base/text_file.h"
 
 struct mount {
     struct bytes root, point, type, options;

@@ -3,7 +3,7 @@
 
 #include "info.h"
 #include "skerry/base/number.h"
-#include "text_file.h"
+#include "skerry/base/text_file.h"
 
 static bool read_resident_pages(uint64_t *pages)
 {

@@ -19,5 +19,4 @@ sources += files(
   'settings_process.c',
   'settings_replication.c',
   'shutdown.c',
-  'text_file.c',
 )

@@ -9,8 +9,8 @@
 #include "skerry/base/keyhash.h"
 #include "skerry/base/log.h"
 #include "skerry/base/random.h"
+#include "skerry/base/text_file.h"
 #include "skerry/commands/families.h"
-#include "text_file.h"
 
 enum { QUICK_LOAD_US = 100 * 1000 };
 
