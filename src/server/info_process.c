@@ -26,7 +26,7 @@ void info_write_server(struct report *report)
     info_add_count(report, "threads", (uint64_t)server->config.settings.threads);
     info_add_count(report, "process_id", (uint64_t)getpid());
     info_add_field(report, "run_id", "%s", server->run_id);
-    info_add_count(report, "tcp_port", (uint64_t)server->config.port);
+    info_add_count(report, "tcp_port", (uint64_t)server->config.settings.port);
     info_add_count(report, "server_time_usec", (uint64_t)clock_wall_us());
     info_add_count(report, "uptime_in_seconds", uptime_seconds);
     info_add_count(report, "uptime_in_days", uptime_seconds / 86400);
