@@ -11,7 +11,6 @@ static const char *const data_categories[] = {
 };
 
 static const char exempt[] = "migrate restore-asking " /* they involve other servers */
-                             "dump restore "           /* their payloads differ */
                              "pfselftest "             /* it tests Redis itself */
                              "object|freq"; /* it is sent, but succeeds only under an LFU policy */
 

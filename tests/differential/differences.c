@@ -9,6 +9,8 @@
 
 static void seventeen_digits(struct outcome *outcome)
 {
+    if (outcome_agrees(outcome))
+        return;
     double value;
     char text[DOUBLE_TEXT_MAX];
     if (outcome->reference->type == outcome->subject->type &&

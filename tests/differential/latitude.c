@@ -250,7 +250,7 @@ static const struct latitude latitudes[] = {
 
     {"object xinfo xgroup", "* help", any_lines},
     {"xinfo", NULL, stream_details},
-    {"hello", NULL, any_text},
+    {"dump hello", NULL, any_text},
 };
 
 const struct latitude *latitude_of(const char *command)
