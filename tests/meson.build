@@ -69,6 +69,7 @@ integration_sources = files(
   'integration/harness_test.c',
   'integration/limits_test.c',
   'integration/migrate_test.c',
+  'integration/memory_test.c',
   'integration/network_test.c',
   'integration/rdb_test.c',
   'integration/ordering_test.c',

@@ -19,23 +19,23 @@ const char *malloc_conf = "thp:always,narenas:4,slab_sizes:32-256:8,"
                           "background_thread:true,max_background_threads:1,"
                           "dirty_decay_ms:1000,muzzy_decay_ms:0";
 
-#define ALLOCATOR_NAME "jemalloc-" JEMALLOC_VERSION
 #define FREE_SIZED(block, size) sdallocx(block, size, 0)
 #else
-#define ALLOCATOR_NAME "libc"
 #define FREE_SIZED(block, size) free(block)
 #endif
 
-enum { MAX_THREADS = 1024 };
+enum { MAX_THREADS = 1024, PEAK_INTERVAL_BYTES = 1024 * 1024 };
 
 /* Written only by its thread, so counting needs no locked instruction. It orders nothing. A thread
  * that frees what others allocated goes below zero; only the sum has a meaning. */
 struct account {
     _Alignas(CACHE_LINE) _Atomic int64_t bytes;
+    size_t allocated_since_peak_check;
 };
 
 static struct account accounts[MAX_THREADS];
 static _Atomic unsigned account_count;
+static _Atomic size_t peak_bytes; /* any thread raises it; it orders nothing */
 static _Thread_local struct account *own_account;
 
 static NO_INLINE void open_account(void)
@@ -60,6 +60,11 @@ static void *counted(void *block, size_t size)
         abort();
     }
     count((int64_t)size);
+    own_account->allocated_since_peak_check += size;
+    if (UNLIKELY(own_account->allocated_since_peak_check >= PEAK_INTERVAL_BYTES)) {
+        own_account->allocated_since_peak_check = 0;
+        memory_peak();
+    }
     return block;
 }
 
@@ -120,7 +125,15 @@ size_t memory_used(void)
     return total > 0 ? (size_t)total : 0;
 }
 
-const char *memory_allocator_name(void)
+NO_INLINE size_t memory_peak(void)
 {
-    return ALLOCATOR_NAME;
+    size_t used = memory_used(), peak = atomic_load(&peak_bytes);
+    while (used > peak && !atomic_compare_exchange_weak(&peak_bytes, &peak, used))
+        continue;
+    return MAX(used, peak);
+}
+
+int64_t memory_thread_balance(void)
+{
+    return own_account ? atomic_load_explicit(&own_account->bytes, memory_order_relaxed) : 0;
 }

@@ -1,5 +1,6 @@
 sources += files(
   'assistant.c',
+  'allocator.c',
   'blob.c',
   'buffer.c',
   'clock.c',

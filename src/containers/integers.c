@@ -96,6 +96,11 @@ struct integers *integers_copy(const struct integers *integers)
     return integers ? memcpy(memory_alloc(size), integers, size) : NULL;
 }
 
+size_t integers_allocated_bytes(const struct integers *integers)
+{
+    return integers ? memory_size_class(allocated_size(integers)) : 0;
+}
+
 void integers_free(struct integers *integers)
 {
     memory_free(integers, allocated_size(integers));

@@ -83,6 +83,11 @@ struct packed *packed_copy(const struct packed *packed)
     return memcpy(memory_alloc(size), packed, size);
 }
 
+size_t packed_allocated_bytes(const struct packed *packed)
+{
+    return packed ? memory_size_class(sizeof *packed + packed->size) : 0;
+}
+
 void packed_free(struct packed *packed)
 {
     memory_free(packed, sizeof *packed + packed_size(packed));

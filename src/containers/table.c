@@ -401,6 +401,24 @@ void *table_next(const struct table *table, struct table_iterator *iterator)
     return NULL;
 }
 
+size_t table_allocated_bytes(const struct table *table)
+{
+    size_t directory_bytes = row_count(table) * sizeof(struct segment);
+    size_t slack_bytes =
+        table->directory ? memory_size_class(directory_bytes) - directory_bytes : 0;
+    return table->allocated_bytes + slack_bytes;
+}
+
+size_t table_item_bytes(const struct table *table, size_t samples,
+                        size_t (*size_of)(const void *item))
+{
+    size_t bytes = 0, sampled = 0;
+    struct table_iterator iterator = {0};
+    for (const void *item; sampled < samples && (item = table_next(table, &iterator)); sampled++)
+        bytes += memory_size_class(size_of(item));
+    return memory_extrapolate(bytes, sampled, table->count);
+}
+
 /* Frees segments from the last to the first, and keeps its position in `sweep_place`. */
 bool table_clear_some(struct table *table, size_t *budget, table_visitor *release, void *context)
 {

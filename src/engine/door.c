@@ -194,6 +194,12 @@ void call_peek(struct call *call, struct bytes name, struct key *key)
     count_read(call, key);
 }
 
+void call_inspect(struct call *call, struct bytes name, struct key *key)
+{
+    struct planned_key planned = plan_late(call, name);
+    database_open(run_database(call, planned.shard, call->database), name, planned.hash, key);
+}
+
 /* ---- Reporting ---- */
 
 static ALWAYS_INLINE void report(struct call *call, struct key *key, enum event_class class,

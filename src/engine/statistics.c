@@ -66,6 +66,7 @@ struct database_statistics engine_read_database(struct call *call, unsigned numb
         statistics.keys += database->keys.count;
         statistics.keys_with_deadline += database->keys_with_deadline;
         statistics.keys_with_field_deadlines += database->keys_with_field_deadlines;
+        statistics.table_bytes += table_allocated_bytes(&database->keys);
         deadline_sum_ms += database->deadline_sum_ms;
     }
     if (statistics.keys_with_deadline > 0) {

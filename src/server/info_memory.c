@@ -2,32 +2,45 @@
 #include <unistd.h>
 
 #include "info.h"
-#include "skerry/base/number.h"
-#include "skerry/base/text_file.h"
+#include "memory_report.h"
 
-static bool read_resident_pages(uint64_t *pages)
+static void add_excess(struct report *report, const char *name, uint64_t bytes, uint64_t base_bytes)
 {
-    struct buffer contents = {0};
-    bool is_known = text_file_read("/proc/self/statm", &contents);
-    struct bytes numbers = buffer_bytes(&contents);
-    text_take_until(&numbers, ' ');
-    is_known = is_known && number_parse_unsigned(text_take_until(&numbers, ' '), pages);
-    buffer_free(&contents);
-    return is_known;
+    buffer_printf(&report->text, "%s_ratio:%.2f\r\n%s_bytes:%" PRId64 "\r\n", name,
+                  memory_ratio(bytes, base_bytes), name, (int64_t)(bytes - base_bytes));
+}
+
+static void write_allocator(struct report *report, const struct memory_report *memory)
+{
+    const struct allocator_statistics *allocator = &memory->allocator;
+    info_add_count(report, "allocator_allocated", allocator->allocated_bytes);
+    info_add_count(report, "allocator_active", allocator->active_bytes);
+    info_add_count(report, "allocator_resident", allocator->resident_bytes);
+    add_excess(report, "allocator_frag", allocator->active_bytes, allocator->allocated_bytes);
+    add_excess(report, "allocator_rss", allocator->resident_bytes, allocator->active_bytes);
+    if (memory->resident_bytes)
+        add_excess(report, "rss_overhead", memory->resident_bytes, allocator->resident_bytes);
 }
 
 void info_write_memory(struct report *report)
 {
-    uint64_t used = memory_used(), page_size = (uint64_t)sysconf(_SC_PAGESIZE), pages;
-    info_add_size(report, "used_memory", used);
-    if (read_resident_pages(&pages)) {
-        uint64_t resident = pages * page_size;
-        info_add_size(report, "used_memory_rss", resident);
-        info_add_field(report, "mem_fragmentation_ratio", "%.2f", (double)resident / (double)used);
-        info_add_field(report, "mem_fragmentation_bytes", "%" PRId64, (int64_t)(resident - used));
+    struct memory_report memory = memory_report_read(report->call, report->server);
+    info_add_size(report, "used_memory", memory.used_bytes);
+    if (memory.resident_bytes) {
+        info_add_size(report, "used_memory_rss", memory.resident_bytes);
+        add_excess(report, "mem_fragmentation", memory.resident_bytes, memory.used_bytes);
     }
-    info_add_size(report, "total_system_memory", (uint64_t)sysconf(_SC_PHYS_PAGES) * page_size);
-    info_add_field(report, "mem_allocator", "%s", memory_allocator_name());
+    info_add_size(report, "used_memory_peak", memory.peak_bytes);
+    info_add_field(report, "used_memory_peak_perc", "%.2f%%", memory.peak_percent);
+    info_add_count(report, "used_memory_overhead", memory.overhead_bytes);
+    info_add_count(report, "used_memory_startup", report->server->startup_bytes);
+    info_add_count(report, "used_memory_dataset", memory.dataset_bytes);
+    info_add_field(report, "used_memory_dataset_perc", "%.2f%%", memory.dataset_percent);
+    if (memory.allocator.is_known)
+        write_allocator(report, &memory);
+    info_add_size(report, "total_system_memory",
+                  (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE));
+    info_add_field(report, "mem_allocator", "%s", allocator_name());
     info_add_count(report, "lazyfree_pending_objects", report->engine.lazy_free_pending);
     info_add_count(report, "lazyfreed_objects", report->engine.lazily_freed);
 }

@@ -4,6 +4,7 @@
 
 #include "config_load.h"
 #include "server.h"
+#include "skerry/base/allocator.h"
 #include "skerry/base/version.h"
 
 static void print_setting(const struct setting *setting)
@@ -33,7 +34,7 @@ static void print_help(void)
 static void print_version(void)
 {
     printf("Skerry %s (compatible with Redis %s, %s)\n", SKERRY_VERSION, COMPATIBLE_REDIS_VERSION,
-           memory_allocator_name());
+           allocator_name());
 }
 
 /* It stays one line whatever a file or a flag held. */

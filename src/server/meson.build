@@ -11,6 +11,8 @@ sources += files(
   'info_persistence.c',
   'info_process.c',
   'info_replication.c',
+  'memory_command.c',
+  'memory_report.c',
   'server.c',
   'setting_types.c',
   'settings_data.c',

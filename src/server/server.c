@@ -17,10 +17,7 @@ enum { QUICK_LOAD_US = 100 * 1000 };
 struct command_table *server_create_commands(struct server *server)
 {
     static const struct command_family *const families[] = {
-        &config_family,
-        &info_family,
-        &shutdown_family,
-        &debug_family,
+        &config_family, &info_family, &shutdown_family, &debug_family, &memory_family,
     };
     struct command_table *table = command_table_create();
     commands_register(table);
@@ -174,6 +171,7 @@ static bool start(struct server *server, struct buffer *error)
         engine_create(settings, server->commands, network_engine_host(server->network));
     server->stop_failed = condition_create(server->engine);
     replication_prepare(server->replication, server->engine);
+    server->startup_bytes = memory_used();
     return network_start(server->network, server->engine, error);
 }
 

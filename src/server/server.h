@@ -33,7 +33,8 @@ struct server {
     struct condition *stop_failed;
 
     pthread_t main_thread;
-    int64_t started_us; /* on the steady clock */
+    int64_t started_us;   /* on the steady clock */
+    size_t startup_bytes; /* in use before there were any keys or clients */
     char run_id[RUN_ID_DIGITS + 1];
 };
 
@@ -49,6 +50,7 @@ struct command_table *server_create_commands(struct server *server);
 
 /* The families of this folder. */
 extern const struct command_family config_family, debug_family, info_family, shutdown_family;
+extern const struct command_family memory_family;
 
 static inline struct server *server_of(const struct call *call)
 {

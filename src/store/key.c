@@ -173,6 +173,14 @@ int64_t key_idle_seconds(const struct key *key, int64_t now_ms)
     return (usage_at(now_ms) - key->entry->usage) & ((1U << ENTRY_USAGE_BITS) - 1);
 }
 
+size_t key_allocated_bytes(const struct key *key, size_t samples)
+{
+    size_t bytes = memory_size_class(entry_size(key->entry)) + sizeof(struct bucket) / BUCKET_SLOTS;
+    if (!key->entry->is_inline)
+        bytes += value_classes[key_type(key)]->allocated_bytes(key_value(key), samples);
+    return bytes;
+}
+
 /* ---- Writers ---- */
 
 /* For an entry that has a deadline, or no room for one. */

@@ -70,11 +70,16 @@ static void *item_block(void *item)
     return (char *)item - item_prefix_size(item);
 }
 
+static size_t size_of_item(const void *item)
+{
+    struct hash_field field = item_field(item);
+    return item_size(&field);
+}
+
 static void free_item(void *context, void *item)
 {
     (void)context;
-    struct hash_field field = item_field(item);
-    memory_free(item_block(item), item_size(&field));
+    memory_free(item_block(item), size_of_item(item));
 }
 
 static void remove_item(struct table *table, uint64_t name_hash, void *item)
@@ -450,12 +455,22 @@ static const char *encoding(const union value *value)
     return names[form_of(&value->hash)];
 }
 
+static size_t allocated_bytes(const union value *value, size_t samples)
+{
+    const struct hash *hash = &value->hash;
+    if (form_of(hash) != HASH_TABLE)
+        return packed_allocated_bytes(body_of(hash));
+    return memory_size_class(sizeof(struct table)) + table_allocated_bytes(body_of(hash)) +
+           table_item_bytes(body_of(hash), samples, size_of_item);
+}
+
 const struct value_class hash_class = {
     .name = "hash",
     .is_empty = is_empty,
     .copy = copy,
     .free_some = free_some,
     .encoding = encoding,
+    .allocated_bytes = allocated_bytes,
     .next_deadline_ms = next_deadline_ms,
     .expire_fields = expire_fields,
 };

@@ -231,10 +231,18 @@ static const char *encoding(const union value *value)
     return is_deque(&value->list) ? "quicklist" : "listpack";
 }
 
+static size_t allocated_bytes(const union value *value, size_t samples)
+{
+    if (is_deque(&value->list))
+        return list_deque_allocated_bytes(deque_of(&value->list), samples);
+    return is_empty(value) ? 0 : list_block_allocated_bytes(block_of(&value->list));
+}
+
 const struct value_class list_class = {
     .name = "list",
     .is_empty = is_empty,
     .copy = copy,
     .free_some = free_some,
     .encoding = encoding,
+    .allocated_bytes = allocated_bytes,
 };

@@ -96,6 +96,14 @@ struct list_block *list_block_fit(struct list_block *block)
     return fitted;
 }
 
+size_t list_block_allocated_bytes(const struct list_block *block)
+{
+    size_t bytes = sizeof *block + block->capacity, offset = block->start;
+    if (list_block_is_huge(block))
+        bytes += blob_allocated_bytes(list_block_step(block, LIST_FRONT, &offset).blob);
+    return bytes;
+}
+
 void list_block_free(struct list_block *block)
 {
     if (!block)

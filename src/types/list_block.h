@@ -99,6 +99,9 @@ struct list_block *list_block_create(struct list_element element, enum list_end 
                                      size_t expected_bytes, struct list_limits limits);
 struct list_block *list_block_copy(const struct list_block *block);
 
+/* With the blob of a huge element. */
+size_t list_block_allocated_bytes(const struct list_block *block);
+
 /* `block` may be NULL. */
 void list_block_free(struct list_block *block);
 

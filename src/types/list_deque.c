@@ -150,6 +150,15 @@ struct list_block *list_deque_unwrap(struct list_deque *deque)
     return block;
 }
 
+size_t list_deque_allocated_bytes(const struct list_deque *deque, size_t samples)
+{
+    size_t sampled = MIN(samples, deque->block_count), bytes = 0;
+    for (size_t i = 0; i < sampled; i++)
+        bytes += list_block_allocated_bytes(list_deque_slot(deque, i)->block);
+    return memory_size_class(sizeof *deque) + deque->capacity * sizeof *deque->slots +
+           memory_extrapolate(bytes, sampled, deque->block_count);
+}
+
 bool list_deque_free_some(struct list_deque *deque, size_t *budget)
 {
     for (; deque->block_count > 0; --*budget) {

@@ -43,7 +43,8 @@ struct list_deque *list_deque_copy(const struct list_deque *deque);
 /* Frees a deque of at most one block, and returns that block or NULL. */
 struct list_block *list_deque_unwrap(struct list_deque *deque);
 
-/* As free_some in a value_class. */
+/* As in a value_class. */
+size_t list_deque_allocated_bytes(const struct list_deque *deque, size_t samples);
 bool list_deque_free_some(struct list_deque *deque, size_t *budget);
 
 /* Returns the slot that holds `*index`, and makes that an index within the slot's block. */

@@ -24,11 +24,16 @@ static void insert_item(struct table *table, uint64_t hash, struct bytes member)
     table_insert(table, hash, item);
 }
 
+static size_t size_of_item(const void *item)
+{
+    struct bytes member = packed_decode(item);
+    return packed_encoded_size(&member, 1);
+}
+
 static void free_item(void *context, void *item)
 {
     (void)context;
-    struct bytes member = packed_decode(item);
-    memory_free(item, packed_encoded_size(&member, 1));
+    memory_free(item, size_of_item(item));
 }
 
 static void *find_item(const struct table *table, uint64_t hash, struct bytes member)
@@ -340,10 +345,22 @@ static const char *encoding(const union value *value)
     return names[form_of(&value->set)];
 }
 
+static size_t allocated_bytes(const union value *value, size_t samples)
+{
+    const struct set *set = &value->set;
+    if (form_of(set) == SET_INTEGERS)
+        return integers_allocated_bytes(body_of(set));
+    if (form_of(set) == SET_PACKED)
+        return packed_allocated_bytes(body_of(set));
+    return memory_size_class(sizeof(struct table)) + table_allocated_bytes(body_of(set)) +
+           table_item_bytes(body_of(set), samples, size_of_item);
+}
+
 const struct value_class set_class = {
     .name = "set",
     .is_empty = is_empty,
     .copy = copy,
     .free_some = free_some,
     .encoding = encoding,
+    .allocated_bytes = allocated_bytes,
 };

@@ -294,9 +294,24 @@ static const char *encoding(const union value *value)
     return "stream";
 }
 
+static size_t allocated_bytes(const union value *value, size_t samples)
+{
+    const struct body *body = form_body(value->stream.form);
+    if (!body)
+        return 0;
+    size_t bytes = 0, sampled = 0;
+    for (const struct stream_block *block = body->head; block && sampled < samples;
+         block = stream_index_after(&body->blocks, block->base_id), sampled++)
+        bytes += memory_size_class(sizeof *block) + memory_size_class(block->bytes.capacity);
+    return memory_size_class(sizeof *body) + stream_index_allocated_bytes(&body->blocks) +
+           memory_extrapolate(bytes, sampled, body->blocks.count) +
+           stream_groups_allocated_bytes(&body->groups);
+}
+
 const struct value_class stream_class = {
     .name = "stream",
     .copy = copy,
     .free_some = free_some,
     .encoding = encoding,
+    .allocated_bytes = allocated_bytes,
 };

@@ -195,3 +195,36 @@ struct stream_roster stream_groups_copy(const struct stream_roster *groups)
         copy_group(&copy, groups->members.items[i]);
     return copy;
 }
+
+/* ---- Sizes ---- */
+
+static size_t roster_bytes(const struct stream_roster *roster, size_t (*member_bytes)(const void *))
+{
+    if (roster->members.capacity == 0)
+        return 0;
+    size_t bytes = memory_size_class(roster->members.capacity * sizeof(void *));
+    for (size_t i = 0; i < roster->members.count; i++)
+        bytes += member_bytes(roster->members.items[i]);
+    return bytes;
+}
+
+static size_t consumer_bytes(const void *member)
+{
+    const struct stream_consumer *consumer = member;
+    return memory_size_class(sizeof *consumer + consumer->name.size) +
+           stream_index_allocated_bytes(&consumer->pending);
+}
+
+static size_t group_bytes(const void *member)
+{
+    const struct stream_group *group = member;
+    return memory_size_class(sizeof *group + group->name.size) +
+           stream_index_allocated_bytes(&group->pending) +
+           group->pending.count * memory_size_class(sizeof(struct stream_pending)) +
+           roster_bytes(&group->consumers, consumer_bytes);
+}
+
+size_t stream_groups_allocated_bytes(const struct stream_roster *groups)
+{
+    return roster_bytes(groups, group_bytes);
+}

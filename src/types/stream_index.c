@@ -263,3 +263,10 @@ void *stream_index_remove_last(struct stream_index *index)
     const struct slot *following, *last = search(index, STREAM_ID_MAX, &following);
     return last ? stream_index_remove(index, last->id) : NULL;
 }
+
+/* Only a root that is alone can be smaller than the others. */
+size_t stream_index_allocated_bytes(const struct stream_index *index)
+{
+    return index->root ? index->node_count * memory_size_class(node_size(index->root->capacity))
+                       : 0;
+}

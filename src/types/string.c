@@ -18,9 +18,16 @@ static const char *encoding(const union value *value)
     return "raw";
 }
 
+static size_t allocated_bytes(const union value *value, size_t samples)
+{
+    (void)samples;
+    return blob_allocated_bytes(value->string);
+}
+
 const struct value_class string_class = {
     .name = "string",
     .copy = copy,
     .free_some = free_some,
     .encoding = encoding,
+    .allocated_bytes = allocated_bytes,
 };

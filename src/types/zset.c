@@ -399,10 +399,21 @@ static const char *encoding(const union value *value)
     return large_of(&value->zset) ? "skiplist" : "listpack";
 }
 
+static size_t allocated_bytes(const union value *value, size_t samples)
+{
+    (void)samples;
+    const struct large *large = large_of(&value->zset);
+    if (!large)
+        return packed_allocated_bytes(packed_of(&value->zset));
+    return memory_size_class(sizeof *large) + table_allocated_bytes(&large->table) +
+           large->tree.allocated_bytes;
+}
+
 const struct value_class zset_class = {
     .name = "zset",
     .is_empty = is_empty,
     .copy = copy,
     .free_some = free_some,
     .encoding = encoding,
+    .allocated_bytes = allocated_bytes,
 };

@@ -5,6 +5,7 @@
 #include <pthread.h>
 #include <signal.h>
 
+#include "skerry/base/allocator.h"
 #include "skerry/base/blob.h"
 #include "skerry/base/chain.h"
 #include "skerry/base/keyhash.h"
@@ -95,7 +96,7 @@ Test(memory, size_classes_are_the_allocators_own)
         cr_assert(size_class >= size && memory_size_class(size_class) == size_class);
         void *block = memory_alloc(size);
         cr_assert_eq(memory_used(), size_class);
-        if (strcmp(memory_allocator_name(), "libc") != 0)
+        if (strcmp(allocator_name(), "libc") != 0)
             cr_assert_eq(malloc_usable_size(block), size_class, "for %zu bytes", size);
         memory_free(block, size);
     }

@@ -36,6 +36,11 @@ static inline bool blob_is_shared(const struct blob *blob)
     return atomic_load_explicit(&blob->references, memory_order_acquire) > 1;
 }
 
+static inline size_t blob_allocated_bytes(const struct blob *blob)
+{
+    return sizeof *blob + blob->capacity;
+}
+
 static inline struct bytes blob_bytes(const struct blob *blob)
 {
     return (struct bytes){blob->data, blob->size};

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <stddef.h>
+#include <stdint.h>
 
 /* Blocks larger than 8 bytes are aligned to 16. */
 void *memory_alloc(size_t size) __attribute__((malloc, returns_nonnull));
@@ -28,8 +29,17 @@ static inline size_t memory_size_class(size_t size)
     return (size + step - 1) & ~(step - 1);
 }
 
+/* What `count` things take, if `sampled` of them take `bytes`. */
+static inline size_t memory_extrapolate(size_t bytes, size_t sampled, size_t count)
+{
+    return sampled ? (size_t)((unsigned __int128)bytes * count / sampled) : 0;
+}
+
 /* Bytes allocated and not yet freed, by all threads. */
 size_t memory_used(void);
 
-/* The allocator's name and version. */
-const char *memory_allocator_name(void);
+/* The most that memory_used has been. It may miss a brief rise of up to a megabyte a thread. */
+size_t memory_peak(void);
+
+/* What this thread has allocated, less what it has freed. Only differences have a meaning. */
+int64_t memory_thread_balance(void);

@@ -36,4 +36,5 @@ struct integers *integers_insert(struct integers *integers, size_t position, int
 struct integers *integers_remove(struct integers *integers, size_t position);
 
 struct integers *integers_copy(const struct integers *integers);
+size_t integers_allocated_bytes(const struct integers *integers);
 void integers_free(struct integers *integers);

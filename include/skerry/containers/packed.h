@@ -64,4 +64,5 @@ struct packed *packed_splice(struct packed *packed, size_t offset, size_t remove
                              const struct bytes *elements, size_t count);
 
 struct packed *packed_copy(const struct packed *packed);
+size_t packed_allocated_bytes(const struct packed *packed);
 void packed_free(struct packed *packed);

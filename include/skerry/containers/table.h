@@ -87,6 +87,14 @@ struct table_iterator {
 /* Returns NULL after the last item. */
 void *table_next(const struct table *table, struct table_iterator *iterator);
 
+/* The real size of the directory and the buckets. */
+size_t table_allocated_bytes(const struct table *table);
+
+/* The real size of all items, going by up to `samples` of them. `size_of` tells what size an item
+ * was allocated with. */
+size_t table_item_bytes(const struct table *table, size_t samples,
+                        size_t (*size_of)(const void *item));
+
 /* Hands items to `release` and frees the table, taking one from `budget` for each. Returns true
  * when the table is empty and usable again; until then, only this function may be called. */
 bool table_clear_some(struct table *table, size_t *budget, table_visitor *release, void *context);

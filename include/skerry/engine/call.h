@@ -51,6 +51,9 @@ bool call_open_for_exchange(struct call *call, struct bytes name, enum value_typ
 /* Opens a key of any type for reading without counting as a use of it (TYPE, TTL, OBJECT). */
 void call_peek(struct call *call, struct bytes name, struct key *key);
 
+/* Finds a key as it is held, even past its deadline, and leaves no trace (MEMORY USAGE). */
+void call_inspect(struct call *call, struct bytes name, struct key *key);
+
 /* Reports a change, once for each keyspace event; `event` is NULL for a change that has none. If
  * the change left a collection empty, this removes the key and reports "del" too. */
 void call_changed(struct call *call, struct key *key, enum event_class class, const char *event);

@@ -56,6 +56,7 @@ struct database_statistics {
     uint64_t keys;
     uint64_t keys_with_deadline;
     uint64_t keys_with_field_deadlines;
+    uint64_t table_bytes;
     int64_t average_ttl_ms;
 };
 

@@ -52,6 +52,10 @@ static inline int64_t key_deadline_ms(const struct key *key)
 const char *key_encoding(const struct key *key);
 int64_t key_idle_seconds(const struct key *key, int64_t now_ms);
 
+/* The real size of its entry and its value, with `samples` as in a value_class, and of its slot in
+ * the keyspace's table. */
+size_t key_allocated_bytes(const struct key *key, size_t samples);
+
 /* The writers need a key that was opened for writing, and call_changed afterwards. Those that
  * replace a value free the old one, in slices if it is large. */
 

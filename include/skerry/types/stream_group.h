@@ -61,4 +61,5 @@ bool stream_pending_remove(struct stream_group *group, struct stream_id id);
 
 /* For the stream's value_class. */
 struct stream_roster stream_groups_copy(const struct stream_roster *groups);
+size_t stream_groups_allocated_bytes(const struct stream_roster *groups);
 bool stream_groups_free_some(struct stream_roster *groups, size_t *budget);

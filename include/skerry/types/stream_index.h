@@ -22,6 +22,9 @@ void *stream_index_find(const struct stream_index *index, struct stream_id id);
 void *stream_index_at_or_before(const struct stream_index *index, struct stream_id id);
 void *stream_index_at_or_after(const struct stream_index *index, struct stream_id id);
 
+/* The real size of the nodes. */
+size_t stream_index_allocated_bytes(const struct stream_index *index);
+
 static inline void *stream_index_before(const struct stream_index *index, struct stream_id id)
 {
     return stream_id_decrement(&id) ? stream_index_at_or_before(index, id) : NULL;

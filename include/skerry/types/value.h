@@ -91,6 +91,10 @@ struct value_class {
     /* Redis's name for the form that is in use, as OBJECT ENCODING gives it. */
     const char *(*encoding)(const union value *value);
 
+    /* The real size of its allocations. Where it has many of a kind, up to `samples` of them stand
+     * for all, so SIZE_MAX gives the exact size. */
+    size_t (*allocated_bytes)(const union value *value, size_t samples);
+
     /* The next two are for a type whose fields have deadlines, and NULL otherwise. */
 
     /* In constant time: no field's deadline is before this. NO_DEADLINE if there is none. */
