@@ -38,6 +38,7 @@ static const struct command_family *const families[] = {
     &sort_family,
     &connection_family,
     &client_family,
+    &tracking_family,
     &client_list_family,
     &time_family,
     &command_family,

@@ -37,6 +37,7 @@ extern const struct command_family stream_info_family;
 extern const struct command_family sort_family;
 extern const struct command_family connection_family;
 extern const struct command_family client_family;
+extern const struct command_family tracking_family;
 extern const struct command_family client_list_family;
 extern const struct command_family time_family;
 extern const struct command_family command_family;

@@ -43,6 +43,7 @@ sources += files(
   'substring.c',
   'syntax.c',
   'time.c',
+  'tracking.c',
   'transaction.c',
   'zset.c',
   'zset_algebra.c',

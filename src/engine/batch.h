@@ -39,6 +39,7 @@ struct step {
     uint8_t job;          /* for the step that runs one of the batch's jobs */
     bool is_piece : 1;
     bool is_replayed : 1;
+    bool is_tracked : 1;
     bool is_in_transaction : 1;
     bool resp3 : 1;
 };

@@ -180,13 +180,22 @@ static void run_again(const struct call *feeder, struct waiter *waiter)
     call.session = waiter->session;
     call.expired_before_ms = call.now_ms;
 
+    delivery_list *deliveries = run_deliveries(run);
+    size_t first = deliveries->count;
     waiter->has_blocked_again = false;
     run->serving = waiter;
     run_nested(&call, request);
     run->serving = NULL;
     VECTOR_FREE(&args);
-    if (!waiter->has_blocked_again)
-        dismiss(run, waiter);
+    if (waiter->has_blocked_again)
+        return;
+    dismiss(run, waiter);
+
+    /* Like any reply, its answer goes before the pushes that it caused. */
+    struct delivery answer = deliveries->items[deliveries->count - 1];
+    memmove(deliveries->items + first + 1, deliveries->items + first,
+            (deliveries->count - 1 - first) * sizeof answer);
+    deliveries->items[first] = answer;
 }
 
 static void serve_key(const struct call *feeder, struct interest *interest)

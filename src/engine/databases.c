@@ -2,6 +2,7 @@
 
 #include "run.h"
 #include "skerry/base/random.h"
+#include "tracking_internal.h"
 
 enum { RANDOM_TRIES_WHILE_HELD = 100 };
 
@@ -124,6 +125,8 @@ void call_flush_database(struct call *call, unsigned number, bool lazily)
         signal_replaced_keys(call, database, NULL);
         database_flush(database, lazily);
     }
+    if (number < engine_staging_database(call->engine, 0))
+        tracking_note_flush(call);
     call->run->has_changed = true;
 }
 
@@ -136,6 +139,7 @@ void call_swap_databases(struct call *call, unsigned first_number, unsigned seco
         signal_replaced_keys(call, second, first);
         database_swap(first, second);
     }
+    tracking_note_flush(call);
     run_tally(call->run, TALLY_CHANGES, 1);
     call->run->has_changed = true;
 }

@@ -3,6 +3,7 @@
 #include "pubsub_internal.h"
 #include "run.h"
 #include "skerry/store/walk.h"
+#include "tracking_internal.h"
 #include "transaction_internal.h"
 
 void door_signal(struct run *run, struct interest *interest, bool quietly)
@@ -30,6 +31,11 @@ static ALWAYS_INLINE void announce(struct call *call, struct key *key, enum even
     struct interest *interest = interest_find(key);
     if (UNLIKELY(interest))
         door_signal(call->run, interest, quietly);
+    if (UNLIKELY(call->engine->trackers.count > 0) && !quietly) {
+        /* An expiry or eviction is nobody's own change. */
+        bool is_commanded = call->run->has_changed && !(class & (EVENT_EXPIRED | EVENT_EVICTED));
+        tracking_note_change(call, key, is_commanded ? call->run->step->session : NULL);
+    }
     if (key->is_new) {
         key->is_new = false;
         notify(call, key, EVENT_NEW, "new");
@@ -150,6 +156,8 @@ void door_open_named(struct call *call, struct bytes name, struct key *key)
 static ALWAYS_INLINE void count_read(struct call *call, const struct key *key)
 {
     run_tally(call->run, key->entry ? TALLY_HITS : TALLY_MISSES, 1);
+    if (UNLIKELY(call->run->is_tracked))
+        tracking_note_read(call, key);
     if (!key->entry)
         notify(call, key, EVENT_MISS, "keymiss");
 }

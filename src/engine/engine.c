@@ -1,5 +1,6 @@
 #include "internal.h"
 #include "pubsub_internal.h"
+#include "tracking_internal.h"
 
 struct engine *engine_create(const struct settings *settings, const struct command_table *commands,
                              struct engine_host host)
@@ -27,6 +28,7 @@ struct engine *engine_create(const struct settings *settings, const struct comma
         engine->workers[i].engine = engine;
         engine->workers[i].index = i;
     }
+    tracking_init(engine);
     return engine;
 }
 

@@ -23,6 +23,7 @@ struct station {
     /* The holder's. */
     _Alignas(CACHE_LINE) struct shard shard;
     struct engine *engine;
+    struct table tracked_keys;
     struct snapshot_chunk chunk;
     bool has_written_chunk; /* in this slice of the walk */
     int64_t walk_due_ms;
@@ -77,6 +78,12 @@ struct worker {
     bool is_stopping;
 };
 
+/* One prefix of one session that tracks by broadcast. */
+struct broadcast {
+    struct tracker *tracker;
+    struct blob *prefix;
+};
+
 struct engine {
     /* Fixed. */
     const struct settings *settings;
@@ -89,6 +96,8 @@ struct engine {
 
     /* Written while holding every shard, so the holder of any shard may read them. */
     struct pubsub *pubsub;
+    struct table trackers; /* by session id */
+    VECTOR(struct broadcast) broadcasts;
     size_t observer_count; /* while there are any, batches return through the outlet */
     size_t journal_reader_count, message_reader_count;
     struct snapshot_sink *snapshot_sink;
@@ -106,6 +115,9 @@ struct engine {
     struct chain registry;
     uint64_t last_session_id;
     char gate_errors[GATE_COUNT][GATE_ERROR_MAX];
+
+    /* Counted by the holder of any shard. They order nothing. */
+    _Alignas(CACHE_LINE) _Atomic uint64_t tracked_key_count, tracked_item_count;
 
     struct claims claims;
     struct reader outlet;

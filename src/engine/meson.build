@@ -24,6 +24,7 @@ engine_sources = files(
   'session.c',
   'snapshot.c',
   'statistics.c',
+  'tracking.c',
   'transaction.c',
   'worker.c',
 )

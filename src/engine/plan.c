@@ -3,6 +3,7 @@
 
 #include "admit.h"
 #include "run.h"
+#include "tracking_internal.h"
 #include "transaction_internal.h"
 
 enum {
@@ -112,7 +113,8 @@ static shard_set add_keys(struct planner *planner, const struct command *row,
     for (size_t i = 0; i < positions->count; i++)
         shards |= shard_bit(add_key(planner, args[positions->items[i].index], session->database));
 
-    if ((row->flags & ALL_SHARDS) || ((row->flags & USES_SUBSCRIPTIONS) && session->subscriber))
+    if ((row->flags & ALL_SHARDS) ||
+        ((row->flags & USES_SUBSCRIPTIONS) && (session->subscriber || session->tracker)))
         return planner->engine->all_shards;
     if (row->flags & USES_WATCHES)
         shards |= watches_shards(session);
@@ -331,6 +333,7 @@ static ALWAYS_INLINE bool plan_request(struct planner *planner, struct bytes req
         .arg_count = (uint32_t)arg_count,
         .unit = (uint32_t)batch->steps.count,
         .is_replayed = session->is_replaying,
+        .is_tracked = UNLIKELY(session->tracker) && tracker_begin_command(session->tracker),
         .database = atomic_load_explicit(&session->database, memory_order_relaxed),
         .resp3 = atomic_load_explicit(&session->resp3, memory_order_relaxed),
     };

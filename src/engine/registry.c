@@ -127,6 +127,9 @@ static void describe_flags(const struct session *session, struct buffer *out)
         {'P', session->subscription_count > 0},
         {'x', session->profile.queue_bytes > 0},
         {'b', session_is_waiting(session)},
+        {'t', marks & MARK_TRACKING},
+        {'R', marks & MARK_BROKEN_REDIRECT},
+        {'B', marks & MARK_BROADCASTS},
         {'U', marks & MARK_UNIX_SOCKET},
         {'e', marks & MARK_NO_EVICT},
         {'T', marks & MARK_NO_TOUCH},
@@ -180,7 +183,9 @@ void session_describe(const struct session *session, struct buffer *out)
     describe_buffers(session, out);
     describe_text(out, "cmd", command ? command->name : BYTES("NULL"));
     describe_text(out, "user", session_user_name(session));
-    buffer_printf(out, " redir=-1 resp=%d", session->resp3 ? RESP3 : RESP2);
+    buffer_printf(out, " redir=%" PRId64 " resp=%d",
+                  session->marks & MARK_TRACKING ? (int64_t)session->profile.redirect_id : -1,
+                  session->resp3 ? RESP3 : RESP2);
     describe_text(out, "lib-name", session_label(session, LABEL_LIBRARY_NAME));
     describe_text(out, "lib-ver", session_label(session, LABEL_LIBRARY_VERSION));
 }

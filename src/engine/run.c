@@ -2,12 +2,11 @@
 
 #include "blocking.h"
 #include "prefetch.h"
+#include "tracking_internal.h"
 
 void run_deliver(struct run *run, struct session *session, struct blob *push)
 {
-    struct cause cause = run_cause(run);
-    struct part *part = &run->batch->parts[run->batch->steps.items[cause.step].part];
-    *VECTOR_PUSH(&part->deliveries) = (struct delivery){session, push, cause};
+    *VECTOR_PUSH(run_deliveries(run)) = (struct delivery){session, push, run_cause(run)};
 }
 
 static void end_effect(struct run *run, unsigned database, size_t start)
@@ -87,6 +86,7 @@ static ALWAYS_INLINE void run_step(struct call *call, const struct step *step)
     run->next_key = batch->keys.items + step->first_key;
     run->end_key = run->next_key + step->key_count;
     run->may_block = !step->is_in_transaction && !step->is_replayed;
+    run->is_tracked = step->is_tracked;
     part->reply.resp3 = step->resp3;
     call->args = batch->args.items + step->first_arg;
     call->arg_count = step->arg_count;
@@ -118,9 +118,11 @@ void run_steps(struct worker *worker, struct batch *batch, shard_set held, const
 
         const struct step *step = &batch->steps.items[steps[i]];
         run_step(&call, step);
-        if (UNLIKELY(run.ready.count > 0) &&
-            (i + 1 == count || batch->steps.items[steps[i + 1]].unit != step->unit))
+        if (UNLIKELY(run.ready.count > 0 || run.has_unit_news) &&
+            (i + 1 == count || batch->steps.items[steps[i + 1]].unit != step->unit)) {
             blocking_serve_ready(&call);
+            tracking_end_unit(&call);
+        }
     }
     VECTOR_FREE(&run.ready);
 }

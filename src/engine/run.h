@@ -10,6 +10,12 @@ struct ready_key {
     struct cause cause; /* of serving them */
 };
 
+/* A changed key that a session which tracks by broadcast is to hear of. */
+struct broadcast_key {
+    uint64_t session_id;
+    struct blob *prefix, *name;
+};
+
 struct run {
     struct worker *worker; /* whose thread this is */
     struct batch *batch;
@@ -24,10 +30,16 @@ struct run {
     bool has_changed;
     bool has_journaled;
     bool may_block;
+    bool is_tracked; /* the keys that it reads are remembered */
     unsigned effect_database;
     struct waiter *serving; /* the blocked client that it is being run again for */
 
     VECTOR(struct ready_key) ready;
+
+    /* What tracking has left for the end of this unit. */
+    bool has_unit_news;
+    bool has_flushed;
+    VECTOR(struct broadcast_key) broadcasts;
     struct cause serving_cause; /* zeroed unless those are being served */
 };
 
@@ -49,6 +61,12 @@ static inline struct cause run_cause(const struct run *run)
 static inline struct part *run_part(const struct run *run)
 {
     return &run->batch->parts[run->step->part];
+}
+
+/* Where the deliveries of what is running go. */
+static inline delivery_list *run_deliveries(const struct run *run)
+{
+    return &run->batch->parts[run->batch->steps.items[run_cause(run).step].part].deliveries;
 }
 
 /* The shards that a whole-database command covers. */

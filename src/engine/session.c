@@ -1,6 +1,7 @@
 #include "blocking.h"
 #include "pubsub_internal.h"
 #include "run.h"
+#include "tracking_internal.h"
 #include "transaction_internal.h"
 
 enum { BACKLOG_BYTES = 256 * 1024 };
@@ -175,7 +176,7 @@ void session_review(struct session *session)
     if (LIKELY(!session->is_closing)) {
         if (session->has_unread_input)
             make_ready(session);
-    } else if (session->watches || session->subscriber) {
+    } else if (session->watches || session->subscriber || tracking_needs_leaving(session)) {
         make_ready(session);
     } else {
         session->is_finished = true;
@@ -193,6 +194,8 @@ bool session_plan_housekeeping(struct session *session, struct batch *batch)
         return false;
     if (session->watches)
         plan_internal(batch, session, &watches_drop_command, watches_shards(session));
+    if (tracking_needs_leaving(session))
+        plan_internal(batch, session, &tracking_leave_command, session->worker->engine->all_shards);
     if (session->subscriber)
         plan_internal(batch, session, &pubsub_leave_command, session->worker->engine->all_shards);
     return true;
@@ -234,6 +237,7 @@ void session_reset(struct call *call)
     transaction_end(session);
     watches_drop(session);
     pubsub_leave(call);
+    tracking_stop(call);
     session->database = 0;
     session_set_protocol(call, RESP2);
     session_set_label(session, LABEL_NAME, BYTES(""));

@@ -1,5 +1,6 @@
 #include "skerry/engine/transaction.h"
 
+#include "tracking_internal.h"
 #include "transaction_internal.h"
 
 enum { FIRST_QUEUE_BYTES = 200 };
@@ -214,6 +215,8 @@ static void run_queue(struct call *call, const struct transaction *transaction)
         queued.args = args.items;
         queued.arg_count = args.count;
         queued.database = call->session->database;
+        call->run->is_tracked =
+            call->session->tracker && tracker_wants_reads(call->session->tracker);
         run_tally(call->run, TALLY_COMMANDS, 1);
         run_nested(&queued, request);
     }

@@ -4,6 +4,7 @@
 #include "skerry/base/glob.h"
 #include "skerry/base/log.h"
 #include "skerry/engine/session.h"
+#include "skerry/engine/tracking.h"
 
 /* ---- GET ---- */
 
@@ -136,6 +137,7 @@ static void make_changes(struct call *call, const change_list *changes)
         failed = apply_all(server, changes, &reason);
         if (failed)
             take_back(server, changes);
+        tracking_enforce_limit(call);
     }
     if (failed)
         refuse(call, bytes_of(known_name(failed)), buffer_text(&reason));

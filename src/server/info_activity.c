@@ -1,12 +1,14 @@
 /* INFO about what clients do: clients and stats. */
 #include "info.h"
 #include "skerry/engine/pubsub.h"
+#include "skerry/engine/tracking.h"
 
 void info_write_clients(struct report *report)
 {
     info_add_count(report, "connected_clients", report->network.connected_clients);
     info_add_count(report, "maxclients", (uint64_t)report->call->settings->max_clients);
     info_add_count(report, "blocked_clients", report->engine.blocked_clients);
+    info_add_count(report, "tracking_clients", tracking_read_statistics(report->call).clients);
     info_add_count(report, "pubsub_clients", pubsub_count_clients(report->call));
     info_add_count(report, "total_watched_keys", report->engine.watched_keys);
     info_add_count(report, "total_blocking_keys", report->engine.blocking_keys);
@@ -28,6 +30,10 @@ void info_write_stats(struct report *report)
     info_add_count(report, "expired_keys", engine->expired_keys);
     info_add_count(report, "keyspace_hits", engine->keyspace_hits);
     info_add_count(report, "keyspace_misses", engine->keyspace_misses);
+    struct tracking_statistics tracking = tracking_read_statistics(report->call);
+    info_add_count(report, "tracking_total_keys", tracking.keys);
+    info_add_count(report, "tracking_total_items", tracking.items);
+    info_add_count(report, "tracking_total_prefixes", tracking.prefixes);
     info_add_count(report, "pubsub_channels", pubsub_count_topics(report->call, TOPIC_CHANNEL));
     info_add_count(report, "pubsub_patterns", pubsub_count_topics(report->call, TOPIC_PATTERN));
     info_add_count(report, "pubsubshard_channels",

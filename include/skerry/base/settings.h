@@ -96,6 +96,7 @@ struct settings {
     setting_number min_replicas_to_write, min_replicas_max_lag_seconds;
 
     setting_number keyspace_events;
+    setting_number max_tracked_keys;
     setting_number rdb_compression;
 
     setting_number hash_max_listpack_entries;

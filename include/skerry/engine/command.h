@@ -52,7 +52,7 @@ enum command_flag {
     WHILE_SUBSCRIBED = 1 << 22,
     /* It runs the commands queued since MULTI, and needs what they need. */
     RUNS_QUEUE = 1 << 24,
-    /* It also needs every shard if its session has subscriptions. */
+    /* It also needs every shard if its session has subscriptions or tracks keys. */
     USES_SUBSCRIPTIONS = 1 << 25,
     /* It is refused unless enable-debug-command allows it. */
     DEBUGS = 1 << 26,

@@ -26,6 +26,9 @@ enum session_mark {
     MARK_NO_EVICT = 1 << 4,
     MARK_NO_TOUCH = 1 << 5,
     MARK_KILLED = 1 << 6, /* the host drops its unsent replies */
+    MARK_TRACKING = 1 << 7,
+    MARK_BROADCASTS = 1 << 8,
+    MARK_BROKEN_REDIRECT = 1 << 9,
 };
 
 /* What a session's worker tells other threads about it. It orders nothing. */
@@ -35,6 +38,8 @@ struct session_profile {
     _Atomic size_t output_bytes;
 
     const struct command_entry *_Atomic last_command; /* the last that was planned */
+
+    _Atomic uint64_t redirect_id; /* with MARK_TRACKING */
 
     /* As of the end of its last share. */
     _Atomic size_t input_bytes, input_room_bytes;
@@ -77,6 +82,7 @@ struct session {
     /* The journal's offset after the session's last answered change, or a little later. */
     uint64_t journal_offset;
 
+    struct tracker *tracker; /* NULL unless it tracks keys: see tracking.h */
     struct session_extension *extension;
 
     /* The rest is the engine's own. */
@@ -87,7 +93,8 @@ struct session {
     size_t stalled_bytes;            /* input that cannot run yet, as of the last review */
     struct watches *watches;
     struct subscriber *subscriber;
-    struct waiter *waiter; /* the worker's handle on a command that blocks */
+    _Atomic int redirect_state; /* whether others send their invalidations here */
+    struct waiter *waiter;      /* the worker's handle on a command that blocks */
     /* The same, while it is queued: written by the shards' holder. */
     struct waiter *_Atomic waiting_on;
     struct claim *claim;
