@@ -26,7 +26,6 @@ struct flag_summary {
 
 enum verdict gates_judge(struct engine *engine, struct flag_summary flags, bool may_postpone,
                          struct reply *reply);
-void gate_reply_error(struct engine *engine, enum gate gate, struct reply *reply);
 
 /* Decides whether the session may send this now. `command` may be NULL. */
 enum verdict admit_slowly(struct session *session, const struct command_entry *command,

@@ -90,13 +90,14 @@ struct journal_event {
 };
 
 struct share {
-    struct session *session;
+    struct session *session; /* NULL once it has been collected early */
     uint32_t first_step, end_step;
 };
 
 struct batch {
     struct letter letter; /* brings it back to its worker */
     struct worker *worker;
+    struct link flight_link; /* its worker's throughout */
     uint64_t ticket;
     int64_t now_ms;
     shard_set shards;         /* those with a part in it */
@@ -146,3 +147,6 @@ void batch_reset(struct batch *batch);
 
 /* Gives each session its replies and deliveries, and ends its share. */
 void batch_collect(struct batch *batch);
+
+/* The same for those shares of an unfinished batch that have only local steps. */
+void batch_collect_local_shares(struct batch *batch);

@@ -125,6 +125,34 @@ static size_t deliver_before(const struct batch *batch, uint32_t step, size_t de
     return delivered;
 }
 
+static void end_share(struct session *session)
+{
+    session->is_in_flight = false;
+    session_notice(session);
+    session_review(session);
+}
+
+void batch_collect_local_shares(struct batch *batch)
+{
+    struct part *local = &batch->parts[batch->local_part];
+    for (size_t i = 0; i < batch->shares.count; i++) {
+        struct share *share = &batch->shares.items[i];
+        size_t count = 0;
+        for (uint32_t step = share->first_step; step < share->end_step; step++)
+            count += batch->steps.items[step].part == batch->local_part;
+        struct span span = count > 0 ? take_replies(local, count) : (struct span){&local->reply};
+
+        struct session *session = share->session;
+        if (session && count == share->end_step - share->first_step) {
+            share->session = NULL;
+            append_span(&session->output, span);
+            session->pushes_use_resp3 = session->resp3;
+            end_share(session);
+        }
+    }
+    local->collected = 0;
+}
+
 void batch_collect(struct batch *batch)
 {
     for (uint32_t step = 0; step < batch->lead_step_count; step++)
@@ -133,6 +161,10 @@ void batch_collect(struct batch *batch)
     for (size_t i = 0; i < batch->shares.count; i++) {
         const struct share *share = &batch->shares.items[i];
         struct session *session = share->session;
+        if (UNLIKELY(!session)) {
+            batch->parts[batch->local_part].collected += share->end_step - share->first_step;
+            continue;
+        }
         for (uint32_t step = share->first_step, pause; step < share->end_step; step = pause) {
             pause = next_pause(batch, share, delivered);
             if (UNLIKELY(batch->is_unsecured))
@@ -146,8 +178,6 @@ void batch_collect(struct batch *batch)
         if (batch->journal_offset > session->journal_offset &&
             has_effects(batch, share->first_step, share->end_step))
             session->journal_offset = batch->journal_offset;
-        session->is_in_flight = false;
-        session_notice(session);
-        session_review(session);
+        end_share(session);
     }
 }

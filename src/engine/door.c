@@ -230,3 +230,9 @@ void call_changed_quietly(struct call *call, struct key *key, enum event_class c
 {
     report(call, key, class, event, true);
 }
+
+void call_changed_other(struct call *call)
+{
+    call->run->has_changed = true;
+    run_tally(call->run, TALLY_CHANGES, 1);
+}

@@ -10,6 +10,8 @@ static const struct {
     uint32_t stops, spares;
     bool postpones;
 } rules[GATE_COUNT] = {
+    [GATE_BUSY] = {.spares = WHILE_BUSY},
+    [GATE_SLOW_SCRIPT] = {.postpones = true},
     [GATE_JOURNAL_FAILED] = {.stops = WRITES},
     [GATE_SAVE_FAILED] = {.stops = WRITES},
     [GATE_TOO_FEW_REPLICAS] = {.stops = WRITES},
@@ -21,6 +23,12 @@ static const struct {
     [GATE_SHUTTING_DOWN] = {.stops = WRITES | MAY_REPLICATE, .postpones = true},
 };
 
+static void offer_retries(struct engine *engine)
+{
+    for (unsigned i = 0; i < engine->shard_count; i++)
+        worker_offer_retry(&engine->workers[i]);
+}
+
 void gate_close(struct engine *engine, enum gate gate, const char *error)
 {
     INVARIANT(rules[gate].postpones == !error);
@@ -30,13 +38,16 @@ void gate_close(struct engine *engine, enum gate gate, const char *error)
         pthread_mutex_unlock(&engine->registry_lock);
     }
     atomic_fetch_or(&engine->closed_gates, 1U << gate);
+    /* This gate also changes how the workers plan. */
+    if (gate == GATE_BUSY)
+        offer_retries(engine);
 }
 
 void gate_open(struct engine *engine, enum gate gate)
 {
     bool was_closed = atomic_fetch_and(&engine->closed_gates, ~(1U << gate)) & 1U << gate;
-    for (unsigned i = 0; was_closed && rules[gate].postpones && i < engine->shard_count; i++)
-        worker_offer_retry(&engine->workers[i]);
+    if (was_closed && (rules[gate].postpones || gate == GATE_BUSY))
+        offer_retries(engine);
 }
 
 bool gate_is_closed(struct engine *engine, enum gate gate)

@@ -68,6 +68,7 @@ struct worker {
     struct chain jobs;
     VECTOR(struct batch *) spare_batches;
     struct batch *unpublished; /* planned while the ring was full */
+    struct chain flights;      /* the batches that are in use */
     unsigned batches_in_flight;
     uint64_t first_ticket_without_room;
     VECTOR(struct waiter *) timeouts; /* a heap, earliest first */
@@ -102,6 +103,7 @@ struct engine {
     size_t journal_reader_count, message_reader_count;
     struct snapshot_sink *snapshot_sink;
     bool expires_in_background;
+    bool scripts_may_debug;
     unsigned holds; /* enum hold */
     uint64_t tallies_at_reset[TALLY_COUNT];
 
@@ -148,8 +150,9 @@ void worker_leave_shard(struct worker *worker, unsigned shard);
 
 /* ---- plan.c ---- */
 
-/* Fills an empty batch from the ready sessions, as far as it has room. */
-void plan_sessions(struct worker *worker, struct batch *batch);
+/* Fills an empty batch from the ready sessions, as far as it has room. With `is_local_only`, what
+ * needs a shard is postponed. */
+void plan_sessions(struct worker *worker, struct batch *batch, bool is_local_only);
 
 /* Adds a step of the engine's own, which takes no arguments and gives no reply. */
 void plan_internal(struct batch *batch, struct session *session,
@@ -180,6 +183,8 @@ void sessions_retry(struct worker *worker);
 
 void session_notice(struct session *session);
 void session_deliver(const struct delivery *delivery);
+
+bool session_needs_housekeeping(const struct session *session);
 
 /* Plans the cancelling or cleaning up that the session needs in place of commands, if any. */
 bool session_plan_housekeeping(struct session *session, struct batch *batch);

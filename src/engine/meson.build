@@ -21,6 +21,7 @@ engine_sources = files(
   'pubsub.c',
   'registry.c',
   'run.c',
+  'scripting.c',
   'session.c',
   'snapshot.c',
   'statistics.c',

@@ -24,6 +24,7 @@ struct planner {
     uint32_t first_step; /* of the session's share */
     size_t planned_bytes;
     bool ends_share;
+    bool is_local_only;
 };
 
 /* ---- Steps ---- */
@@ -174,7 +175,8 @@ static NO_INLINE void route_any(struct planner *planner, struct step *step)
     shard_set shards = add_keys(planner, row, batch->args.items + step->first_arg, step->arg_count);
     step->key_count = (uint32_t)batch->keys.count - step->first_key;
 
-    if (!shards) {
+    if (!shards || (UNLIKELY(row->flags & LOCAL_WHILE_BUSY) &&
+                    (planner->is_local_only || gate_is_closed(engine, GATE_BUSY)))) {
         run_locally(planner, step);
         return;
     }
@@ -301,6 +303,20 @@ static NO_INLINE void plan_refusal(struct planner *planner, const struct command
 
 /* ---- Requests ---- */
 
+/* Whether carrying out the verdict would take a step on a shard. */
+static NO_INLINE bool needs_a_shard(const struct session *session, const struct command *row,
+                                    enum verdict verdict)
+{
+    if (verdict != ADMITTED)
+        return (row->flags & RUNS_QUEUE) && session->watches;
+    if (row->flags & LOCAL_WHILE_BUSY)
+        return false;
+    return row->keys[0].first || row->find_keys ||
+           (row->flags & (ALL_SHARDS | ANY_SHARD | RUNS_QUEUE)) ||
+           ((row->flags & USES_WATCHES) && session->watches) ||
+           ((row->flags & USES_SUBSCRIPTIONS) && session->subscriber);
+}
+
 /* The request's arguments are the batch's from `first_arg` on. Returns false if the request has to
  * wait for a later share. */
 static ALWAYS_INLINE bool plan_request(struct planner *planner, struct bytes request,
@@ -316,6 +332,11 @@ static ALWAYS_INLINE bool plan_request(struct planner *planner, struct bytes req
     size_t mark = reply_mark(local_reply(planner));
     enum verdict verdict =
         admit(planner->engine, session, command, args, arg_count, local_reply(planner));
+    if (UNLIKELY(planner->is_local_only) && command &&
+        needs_a_shard(session, &command->row, verdict)) {
+        reply_rewind(local_reply(planner), mark);
+        verdict = POSTPONED;
+    }
     if (UNLIKELY(verdict != ADMITTED)) {
         if (verdict == REFUSED)
             plan_refusal(planner, command, mark);
@@ -418,9 +439,9 @@ static void plan_input(struct planner *planner)
     session->was_cut_short = session->has_unread_input;
 }
 
-void plan_sessions(struct worker *worker, struct batch *batch)
+void plan_sessions(struct worker *worker, struct batch *batch, bool is_local_only)
 {
-    struct planner planner = {worker, worker->engine, batch};
+    struct planner planner = {worker, worker->engine, batch, .is_local_only = is_local_only};
     batch->now_ms = 0;
     for (struct link *link; batch->args.count < BATCH_ARGS && planner.planned_bytes < BATCH_BYTES &&
                             (link = chain_shift(&worker->ready_sessions));) {
@@ -428,6 +449,10 @@ void plan_sessions(struct worker *worker, struct batch *batch)
         planner.first_step = (uint32_t)batch->steps.count;
         planner.session = session;
         session->is_ready = false;
+        if (UNLIKELY(is_local_only) && session_needs_housekeeping(session)) {
+            session_postpone(session);
+            continue;
+        }
         if (!session_plan_housekeeping(session, batch) && session->has_unread_input)
             plan_input(&planner);
 

@@ -28,7 +28,7 @@ void run_add_effect(struct run *run, unsigned database, const struct bytes *args
 
 bool call_is_journaled(const struct call *call)
 {
-    return call->engine->journal_reader_count > 0;
+    return call->engine->journal_reader_count > 0 && !call->is_unjournaled;
 }
 
 bool call_is_nested(const struct call *call)
@@ -39,7 +39,8 @@ bool call_is_nested(const struct call *call)
 void call_journal(struct call *call, const struct bytes *args, size_t arg_count)
 {
     call->run->has_journaled = true;
-    run_add_effect(call->run, call->run->effect_database, args, arg_count);
+    if (!call->is_unjournaled)
+        run_add_effect(call->run, call->run->effect_database, args, arg_count);
 }
 
 static void journal_as_sent(struct call *call, struct bytes request)
@@ -61,7 +62,7 @@ static ALWAYS_INLINE void run_handler(struct call *call, struct bytes request)
     run->has_changed = run->has_journaled = false;
     run->effect_database = call->database;
     call->command->row.handler(call);
-    if (run->has_changed && call->engine->journal_reader_count && !run->has_journaled)
+    if (run->has_changed && call_is_journaled(call) && !run->has_journaled)
         journal_as_sent(call, request);
 }
 
@@ -74,6 +75,12 @@ void run_nested(struct call *call, struct bytes request)
     /* The outer command is journaled as the commands that it ran. */
     run->has_changed = false;
     run->may_block = outer_may_block;
+}
+
+void call_run_nested(struct call *nested)
+{
+    run_tally(nested->run, TALLY_COMMANDS, 1);
+    run_nested(nested, (struct bytes){0});
 }
 
 static ALWAYS_INLINE void run_step(struct call *call, const struct step *step)

@@ -184,6 +184,11 @@ void session_review(struct session *session)
     }
 }
 
+bool session_needs_housekeeping(const struct session *session)
+{
+    return session->waiter || (session->is_closing && (session->watches || session->subscriber));
+}
+
 bool session_plan_housekeeping(struct session *session, struct batch *batch)
 {
     if (UNLIKELY(session->waiter)) {

@@ -57,6 +57,7 @@ static void receive_batch(struct letter *letter, struct worker *worker)
     batch_collect(batch);
     if (batch->has_chore)
         worker->has_chore_in_flight = false;
+    chain_remove(&worker->flights, &batch->flight_link);
     batch_reset(batch);
     *VECTOR_PUSH(&worker->spare_batches) = batch;
     worker->batches_in_flight--;
@@ -64,11 +65,15 @@ static void receive_batch(struct letter *letter, struct worker *worker)
 
 static struct batch *begin_batch(struct worker *worker)
 {
+    struct batch *batch;
+    if (worker->spare_batches.count > 0) {
+        batch = worker->spare_batches.items[--worker->spare_batches.count];
+    } else {
+        batch = batch_create(worker, worker->engine->shard_count);
+        batch->letter.open = receive_batch;
+    }
     worker->batches_in_flight++;
-    if (worker->spare_batches.count > 0)
-        return worker->spare_batches.items[--worker->spare_batches.count];
-    struct batch *batch = batch_create(worker, worker->engine->shard_count);
-    batch->letter.open = receive_batch;
+    chain_append(&worker->flights, &batch->flight_link);
     return batch;
 }
 
@@ -134,24 +139,53 @@ static void plan(struct worker *worker, shard_set *to_run)
         chores_plan(worker, batch);
     jobs_plan(worker, batch);
     batch->lead_step_count = (uint32_t)batch->steps.count;
-    plan_sessions(worker, batch);
+    plan_sessions(worker, batch, false);
     if (batch->shards)
         publish(worker, batch, to_run);
     else
         receive_batch(&batch->letter, worker);
 }
 
+static void retry(struct worker *worker, shard_set *to_run)
+{
+    sessions_retry(worker);
+    if (worker->unpublished)
+        publish(worker, worker->unpublished, to_run);
+}
+
+/* A busy script holds every shard, so whatever is published stays stuck. This turn publishes
+ * nothing and answers all that needs no shard. It may be nested in the turn that runs the script.
+ * The gate offers a retry when it closes and when it opens. */
+static NO_INLINE void run_beside_script(struct worker *worker, bool has_retry_offer)
+{
+    if (has_retry_offer) {
+        sessions_retry(worker);
+        CHAIN_FOR_EACH (link, &worker->flights)
+            batch_collect_local_shares(CONTAINER_OF(link, struct batch, flight_link));
+    }
+    if (!chain_is_empty(&worker->ready_sessions)) {
+        struct batch *batch = begin_batch(worker);
+        plan_sessions(worker, batch, true);
+        INVARIANT(!batch->shards);
+        receive_batch(&batch->letter, worker);
+    }
+}
+
 void worker_run(struct worker *worker)
 {
     open_letters(worker);
     shard_set to_run = shared_set_take(&worker->shards_to_run);
-    if (UNLIKELY(atomic_load(&worker->has_retry_offer))) {
+    bool has_retry_offer = atomic_load(&worker->has_retry_offer);
+    if (UNLIKELY(has_retry_offer))
         atomic_store(&worker->has_retry_offer, false);
-        sessions_retry(worker);
-        if (worker->unpublished)
-            publish(worker, worker->unpublished, &to_run);
+
+    if (UNLIKELY(gate_is_closed(worker->engine, GATE_BUSY))) {
+        run_beside_script(worker, has_retry_offer);
+    } else {
+        if (UNLIKELY(has_retry_offer))
+            retry(worker, &to_run);
+        plan(worker, &to_run);
     }
-    plan(worker, &to_run);
     if (to_run)
         lending_run(worker, to_run);
     open_letters(worker);
@@ -171,12 +205,14 @@ struct session *worker_next_notice(struct worker *worker)
 
 int64_t worker_begin_sleep(struct worker *worker)
 {
-    if ((has_work_to_plan(worker) && can_plan(worker)) ||
-        !chain_is_empty(&worker->noticed_sessions))
+    bool is_busy = gate_is_closed(worker->engine, GATE_BUSY);
+    bool has_work = is_busy ? !chain_is_empty(&worker->ready_sessions)
+                            : has_work_to_plan(worker) && can_plan(worker);
+    if (has_work || !chain_is_empty(&worker->noticed_sessions))
         return 0;
 
     atomic_store(&worker->is_sleeping, true);
-    int64_t sleep_ms = SLEEP_FOREVER, alarm_ms = next_alarm_ms(worker);
+    int64_t sleep_ms = SLEEP_FOREVER, alarm_ms = is_busy ? TABLE_NEVER : next_alarm_ms(worker);
     if (atomic_load(&worker->inbox) || !shared_set_is_empty(&worker->shards_to_run) ||
         atomic_load(&worker->has_retry_offer)) {
         sleep_ms = 0;

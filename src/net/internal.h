@@ -58,6 +58,7 @@ struct network {
 
 void *loop_main(void *loop_argument);
 void loop_wake(struct loop *loop);
+void loop_pump(struct loop *loop);
 
 /* For any thread: has every running loop drain and return. */
 void loops_stop(struct network *network);

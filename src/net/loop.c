@@ -70,6 +70,19 @@ static bool have_all_drained(struct loop *loop)
     return network->drained_count == network->running_count;
 }
 
+static void serve(struct loop *loop)
+{
+    worker_run(loop->worker);
+    for (struct session *session; (session = worker_next_notice(loop->worker));)
+        session->attend(session);
+}
+
+void loop_pump(struct loop *loop)
+{
+    loop->io->operations->wait(loop->io, 0);
+    serve(loop);
+}
+
 static void turn(struct loop *loop)
 {
     int64_t sleep_ms = worker_begin_sleep(loop->worker);
@@ -77,10 +90,7 @@ static void turn(struct loop *loop)
         sleep_ms = STOPPING_POLL_MS;
     loop->io->operations->wait(loop->io, sleep_ms);
     worker_end_sleep(loop->worker);
-
-    worker_run(loop->worker);
-    for (struct session *session; (session = worker_next_notice(loop->worker));)
-        session->attend(session);
+    serve(loop);
 }
 
 void *loop_main(void *argument)

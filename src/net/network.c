@@ -96,9 +96,15 @@ static void wake(void *context, unsigned worker_index)
     loop_wake(&network->loops[worker_index]);
 }
 
+static void pump(void *context, unsigned worker_index)
+{
+    struct network *network = context;
+    loop_pump(&network->loops[worker_index]);
+}
+
 struct engine_host network_engine_host(struct network *network)
 {
-    return (struct engine_host){network, read_clock, wake};
+    return (struct engine_host){network, read_clock, wake, pump};
 }
 
 const char *network_backend_name(const struct network *network)

@@ -29,6 +29,8 @@ struct call {
     /* Where keys are opened. MOVE and COPY change it to open their target. */
     unsigned database;
 
+    bool is_unjournaled; /* a script asked that its changes leave no effects */
+
     struct engine *engine;
     struct session *session; /* only for a local or USES_SESSION command to read or change */
     struct run *run;         /* the engine's own */
@@ -62,6 +64,9 @@ void call_changed(struct call *call, struct key *key, enum event_class class, co
 void call_changed_quietly(struct call *call, struct key *key, enum event_class class,
                           const char *event);
 
+/* Reports a change to something that is saved with the keys, such as a function library. */
+void call_changed_other(struct call *call);
+
 /* ---- Effects ----
  *
  * A command that reported a change is journaled as it was sent. If replaying that would not give
@@ -82,6 +87,10 @@ void call_journal(struct call *call, const struct bytes *args, size_t arg_count)
 
 /* Whether the command runs inside a transaction or script. */
 bool call_is_nested(const struct call *call);
+
+/* Runs a command inside the running one, which must hold its shards. `nested` is a copy of that
+ * call with the command's own fields. It cannot block, and its effects join the outer unit. */
+void call_run_nested(struct call *nested);
 
 /* ---- Blocking ---- */
 

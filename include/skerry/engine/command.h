@@ -58,6 +58,8 @@ enum command_flag {
     DEBUGS = 1 << 26,
     /* It is planned only once the connection's earlier commands have been answered. */
     AFTER_EARLIER = 1 << 27,
+    /* While a busy script holds its shards, it runs without them: see script_is_in_the_way. */
+    LOCAL_WHILE_BUSY = 1 << 28,
 };
 
 /* The ACL categories that flags do not imply. @read, @write, @admin, @pubsub, @fast, @slow and

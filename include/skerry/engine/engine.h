@@ -13,6 +13,9 @@ struct engine_host {
     int64_t (*now_ms)(void *context); /* the wall clock */
     /* Ends that worker's sleep, or its next one if it has not begun yet. */
     void (*wake)(void *context, unsigned worker_index);
+    /* On that worker's own thread, from inside worker_run: one more turn, without sleeping. Only
+     * busy scripts need it. */
+    void (*pump)(void *context, unsigned worker_index);
 };
 
 struct engine;

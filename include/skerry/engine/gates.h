@@ -5,9 +5,12 @@
 #include <stdbool.h>
 
 struct engine;
+struct reply;
 
 /* A command that several closed gates apply to gets the first one's answer. */
 enum gate {
+    GATE_BUSY,             /* a script holds every shard: refuses all but WHILE_BUSY commands */
+    GATE_SLOW_SCRIPT,      /* one may become busy: all wait, so that they can still be refused */
     GATE_JOURNAL_FAILED,   /* refuses writes */
     GATE_SAVE_FAILED,      /* refuses writes */
     GATE_TOO_FEW_REPLICAS, /* refuses writes */
@@ -27,3 +30,6 @@ enum { GATE_ERROR_MAX = 512 };
 void gate_close(struct engine *engine, enum gate gate, const char *error);
 void gate_open(struct engine *engine, enum gate gate);
 bool gate_is_closed(struct engine *engine, enum gate gate);
+
+/* Replies with the error that the gate was last closed with. */
+void gate_reply_error(struct engine *engine, enum gate gate, struct reply *reply);

@@ -85,6 +85,9 @@ struct session {
     struct tracker *tracker; /* NULL unless it tracks keys: see tracking.h */
     struct session_extension *extension;
 
+    /* Only in the stand-in that a script's commands see: where TIME keeps its first reading. */
+    int64_t *script_time_us;
+
     /* The rest is the engine's own. */
     struct blob *input; /* the bytes from `input_start` on are not planned yet; NULL if none */
     size_t input_start;

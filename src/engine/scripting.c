@@ -1,0 +1,84 @@
+#include "skerry/engine/scripting.h"
+
+#include "admit.h"
+#include "run.h"
+
+/* The gates that the script has passed or has closed itself do not apply, and nothing can wait. */
+static bool pass_gates(struct call *call, uint32_t flags, struct reply *reply)
+{
+    if (LIKELY(!atomic_load(&call->engine->closed_gates)) || call->session->is_replaying)
+        return true;
+    struct flag_summary summary = {flags, flags | WHILE_BUSY | WHILE_LOADING};
+    return gates_judge(call->engine, summary, false, reply) == ADMITTED;
+}
+
+bool script_admit(struct call *call, const struct script_terms *terms)
+{
+    if (!terms->has_flags)
+        return pass_gates(call, 0, call->reply);
+    uint32_t flags = terms->allows_stale ? WHILE_STALE : 0;
+    if (!terms->is_read_only)
+        flags |= terms->allows_oom ? WRITES : WRITES | GROWS;
+    return pass_gates(call, flags, call->reply);
+}
+
+static bool is_for_scripts(const struct engine *engine, const struct command *row)
+{
+    return !(row->flags & NO_SCRIPT) || ((row->flags & DEBUGS) && engine->scripts_may_debug);
+}
+
+/* A command's flags as the gates should see them. */
+static uint32_t judged_flags(const struct script_terms *terms, uint32_t flags)
+{
+    if (terms->has_written)
+        return flags & ~(uint32_t)(WRITES | GROWS);
+    return terms->has_flags ? flags & ~(uint32_t)GROWS : flags;
+}
+
+const struct command_entry *script_admit_command(struct call *call,
+                                                 const struct script_terms *terms,
+                                                 const struct bytes *args, size_t arg_count,
+                                                 struct reply *reply)
+{
+    const struct command_entry *command = admit_find(call->engine, args, arg_count);
+    if (UNLIKELY(!command))
+        reply_error(reply, "ERR Unknown Redis command called from script");
+    else if (UNLIKELY(!command_accepts(&command->row, arg_count)))
+        reply_error(reply, "ERR Wrong number of args calling Redis command from script");
+    else if (UNLIKELY(!is_for_scripts(call->engine, &command->row)))
+        reply_error(reply, "ERR This Redis command is not allowed from script");
+    else if (terms->is_read_only && (command->row.flags & (WRITES | MAY_REPLICATE)))
+        reply_error(reply, "ERR Write commands are not allowed from read-only scripts.");
+    else if (pass_gates(call, judged_flags(terms, command->row.flags), reply))
+        return command;
+    return NULL;
+}
+
+enum permission script_check_permission(struct call *call, const struct bytes *args,
+                                        size_t arg_count)
+{
+    return admit_find(call->engine, args, arg_count) ? PERMISSION_GRANTED
+                                                     : PERMISSION_NO_SUCH_COMMAND;
+}
+
+void script_allow_debug(struct call *call, bool is_allowed)
+{
+    INVARIANT(run_scope(call) == call->engine->all_shards);
+    call->engine->scripts_may_debug = is_allowed;
+}
+
+bool script_serve_others(struct call *call)
+{
+    struct worker *worker = call->run->worker;
+    struct engine *engine = call->engine;
+    INVARIANT(run_scope(call) == engine->all_shards && gate_is_closed(engine, GATE_BUSY));
+    /* Batches that this thread finished just before the script may still wait for the outlet. */
+    lending_run(worker, 0);
+    engine->host.pump(engine->host.context, worker->index);
+    return !worker->is_stopping;
+}
+
+bool script_is_in_the_way(const struct call *call)
+{
+    return call->run->held == 0;
+}
