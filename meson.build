@@ -38,6 +38,9 @@ libraries = [
   dependency('liblzf', version: '>= 3.6', include_type: 'system'),
   dependency('liburing', version: '>= 2.3'),
   dependency('libxxhash', version: '>= 0.8.1').partial_dependency(compile_args: true),
+  # Its pkg-config file asks for the plain Lua 5.1, whose place LuaJIT takes.
+  compiler.find_library('lua5.1-cjson'),
+  dependency('luajit', version: '>= 2.1', include_type: 'system'),
   compiler.find_library('m'),
 ]
 if get_option('allocator') == 'jemalloc'

@@ -7,6 +7,7 @@
 #include "family.h"
 #include "index_range.h"
 #include "skerry/engine/call.h"
+#include "skerry/engine/session.h"
 #include "skerry/types/hash.h"
 #include "skerry/types/list.h"
 #include "skerry/types/set.h"
@@ -195,8 +196,9 @@ static void gather_set(struct sort *sort, const struct set *set)
         copy += sort->items.items[i].element.size;
     }
 
-    /* A set has no order to keep, and what is stored should not depend on chance. */
-    if (sort->keeps_order && sort->store) {
+    /* A set has no order to keep, and what is stored or given to a script should not depend on
+     * chance. */
+    if (sort->keeps_order && (sort->store || session_is_script(sort->call->session))) {
         sort->keeps_order = false;
         sort->is_alpha = true;
         sort->by = NULL;

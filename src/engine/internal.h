@@ -90,6 +90,7 @@ struct engine {
     const struct settings *settings;
     const struct command_table *commands;
     struct engine_host host;
+    struct library_store *library_store;
     unsigned shard_count;
     shard_set all_shards;
     struct station *stations;

@@ -31,7 +31,7 @@ static bool is_for_scripts(const struct engine *engine, const struct command *ro
 static uint32_t judged_flags(const struct script_terms *terms, uint32_t flags)
 {
     if (terms->has_written)
-        return flags & ~(uint32_t)(WRITES | GROWS);
+        return (flags & ~(uint32_t)(WRITES | GROWS)) | WHILE_STALE;
     return terms->has_flags ? flags & ~(uint32_t)GROWS : flags;
 }
 
@@ -49,6 +49,9 @@ const struct command_entry *script_admit_command(struct call *call,
         reply_error(reply, "ERR This Redis command is not allowed from script");
     else if (terms->is_read_only && (command->row.flags & (WRITES | MAY_REPLICATE)))
         reply_error(reply, "ERR Write commands are not allowed from read-only scripts.");
+    else if (UNLIKELY(terms->allows_stale) && !(command->row.flags & WHILE_STALE) &&
+             gate_is_closed(call->engine, GATE_STALE))
+        reply_error(reply, "ERR Can not execute the command on a stale replica");
     else if (pass_gates(call, judged_flags(terms, command->row.flags), reply))
         return command;
     return NULL;

@@ -88,3 +88,13 @@ void snapshot_advance(struct station *station, int64_t now_ms)
         }
     }
 }
+
+void engine_set_library_store(struct engine *engine, struct library_store *store)
+{
+    engine->library_store = store;
+}
+
+struct library_store *engine_library_store(const struct engine *engine)
+{
+    return engine->library_store;
+}

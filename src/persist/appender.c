@@ -388,6 +388,16 @@ bool appender_has_synced(struct appender *appender, uint64_t offset, bool hurrie
     return has_synced;
 }
 
+void appender_sync_for_exit(struct appender *appender)
+{
+    monitor_enter(appender->monitor);
+    FOR_EACH_INCREMENT (increment, appender) {
+        if (increment->is_binding && !file_sync(increment->fd))
+            log_line(LOG_WARNING, "The AOF may lack the last changes: %s", strerror(errno));
+    }
+    monitor_leave(appender->monitor);
+}
+
 void appender_note_commit(struct appender *appender, bool is_committed)
 {
     monitor_enter(appender->monitor);

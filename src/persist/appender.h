@@ -94,5 +94,8 @@ struct increment *appender_binding(struct appender *appender);
 
 /* ---- For any thread ---- */
 
+/* Syncs what has been written, and keeps no account of it. */
+void appender_sync_for_exit(struct appender *appender);
+
 /* Whether the AOF durably holds the journal up to `offset`. See persistence_has_synced. */
 bool appender_has_synced(struct appender *appender, uint64_t offset, bool hurries);

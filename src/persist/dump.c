@@ -100,6 +100,8 @@ static void write_header(struct call *call, struct dump *dump, struct bytes auxi
     rdb_write_auxiliary(header, BYTES("ctime"), INTEGER_BYTES(call->now_ms / 1000));
     rdb_write_auxiliary(header, BYTES("used-mem"), INTEGER_BYTES((int64_t)memory_used()));
     buffer_append(header, auxiliary);
+    struct library_store *libraries = engine_library_store(dump->engine);
+    libraries->save(libraries, header, dump->style);
     buffer_append(header, buffer_bytes(&hints));
     buffer_free(&hints);
 }

@@ -7,8 +7,10 @@
 #include "skerry/base/keyhash.h"
 #include "skerry/base/monitor.h"
 #include "skerry/base/number.h"
+#include "skerry/base/words.h"
 #include "skerry/engine/engine.h"
 #include "skerry/engine/job.h"
+#include "skerry/engine/snapshot.h"
 #include "skerry/rdb/decoder.h"
 #include "skerry/rdb/splitter.h"
 
@@ -101,6 +103,32 @@ static void store_consignment(struct call *call, struct job *job)
     monitor_leave(&loader->monitor);
 }
 
+bool loader_install_libraries(struct call *call, const struct rdb_load *load, struct buffer *error)
+{
+    struct library_store *store = engine_library_store(call->engine);
+    struct buffer reason = {0};
+    bool is_installed = store->replace(store, call, load->libraries.items, load->libraries.count,
+                                       load->keeps_libraries, &reason);
+    if (!is_installed) {
+        buffer_printf(error, "a function library does not load: ");
+        words_append_quoted(error, buffer_bytes(&reason));
+    }
+    buffer_free(&reason);
+    return is_installed;
+}
+
+static void install_libraries(struct call *call, void *context)
+{
+    struct loader *loader = context;
+    struct buffer reason = {0};
+    if (!loader_install_libraries(call, loader->load, &reason)) {
+        struct rdb_error error = {loader->source->offset};
+        snprintf(error.reason, sizeof error.reason, "%s", buffer_text(&reason));
+        fail(loader, &error);
+    }
+    buffer_free(&reason);
+}
+
 /* ---- On the caller's thread ---- */
 
 static void send_consignment(struct loader *loader, unsigned shard)
@@ -143,12 +171,10 @@ static void consign(void *context, const struct rdb_record *record, struct bytes
         send_consignment(loader, shard);
 }
 
-static void refuse_function(void *context, struct bytes source)
+static void keep_library(void *context, struct bytes source)
 {
-    (void)source;
     struct loader *loader = context;
-    fail(loader, &(struct rdb_error){loader->source->offset,
-                                     "it has a function library, and Skerry runs no scripts"});
+    *VECTOR_PUSH(&loader->load->libraries) = blob_copy_of(source);
 }
 
 static void note_auxiliary(void *context, struct bytes name, struct bytes value)
@@ -195,18 +221,30 @@ static void split_all(struct loader *loader, struct rdb_splitter *splitter)
     } while (wait_for_workers(loader, MAX_BYTES_IN_FLIGHT));
 }
 
+void loader_free_libraries(struct rdb_load *load)
+{
+    for (size_t i = 0; i < load->libraries.count; i++)
+        blob_release(load->libraries.items[i]);
+    VECTOR_FREE(&load->libraries);
+}
+
 bool loader_read_rdb(struct rdb_load *load, struct source *source, struct buffer *error)
 {
     struct loader loader = {load, source};
     monitor_init(&loader.monitor);
     struct rdb_splitter *splitter = rdb_splitter_create(
         (struct rdb_visitor){&loader, .record = consign, .auxiliary = note_auxiliary,
-                             .function = refuse_function},
+                             .function = keep_library},
         load->settings->rdb_checksum);
     split_all(&loader, splitter);
     rdb_splitter_destroy(splitter);
 
-    bool is_sound = wait_for_workers(&loader, 0);
+    if (wait_for_workers(&loader, 0) && !load->is_staged)
+        job_run_and_wait(load->engine, JOB_ALL_SHARDS, install_libraries, &loader);
+    if (!load->is_staged)
+        loader_free_libraries(load);
+
+    bool is_sound = !loader.has_failed;
     monitor_destroy(&loader.monitor);
     return is_sound ||
            FAILURE(error, "at offset %" PRIu64 ": %s", loader.error.offset, loader.error.reason);

@@ -151,6 +151,11 @@ bool persistence_prepare_to_stop(struct persistence *persistence, enum final_sav
     return is_ready;
 }
 
+void persistence_sync_for_exit(struct persistence *persistence)
+{
+    appender_sync_for_exit(&persistence->appender);
+}
+
 bool persistence_destroy(struct persistence *persistence)
 {
     monitor_enter(&persistence->monitor);

@@ -81,6 +81,7 @@ static bool load_rdb(struct input_file *file, bool keeps_expired, struct buffer 
 {
     struct persistence *persistence = file->persistence;
     struct rdb_load load = {persistence->engine, persistence->settings, keeps_expired};
+    load.keeps_libraries = persistence->is_serving && !persistence->reload.flushes;
     bool is_loaded = loader_read_rdb(&load, &file->source, reason);
     monitor_enter(&persistence->monitor);
     persistence->keys_loaded = load.keys_loaded;

@@ -9,6 +9,7 @@
 struct download {
     struct primary_link *link;
     struct rdb_load load;
+    bool is_installed;
     struct bytes id;
     int64_t offset;
 };
@@ -79,6 +80,10 @@ static void install_staged(struct call *call, void *context)
 {
     struct download *download = context;
     struct replication *replication = download->link->replication;
+    download->is_installed =
+        loader_install_libraries(call, &download->load, &download->link->error);
+    if (!download->is_installed)
+        return;
     for (unsigned number = 0; number < call->settings->databases; number++)
         call_swap_databases(call, number, engine_staging_database(call->engine, number));
 
@@ -99,14 +104,15 @@ bool download_snapshot(struct primary_link *link, struct bytes id, int64_t offse
     log_line(LOG_NOTICE, "Receiving a snapshot from the primary");
     link_set_state(link, LINK_SYNCING);
 
-    bool is_whole = receive(&download);
-    if (is_whole) {
+    if (receive(&download)) {
         /* The old AOF must not get changes to the new data. It starts again with a rewrite. */
         persistence_suspend_aof(replication->persistence, true);
         job_run_and_wait(replication->engine, JOB_ALL_SHARDS, install_staged, &download);
         persistence_suspend_aof(replication->persistence, false);
-        log_line(LOG_NOTICE, "The primary's snapshot has replaced the data");
     }
+    if (download.is_installed)
+        log_line(LOG_NOTICE, "The primary's snapshot has replaced the data");
+    loader_free_libraries(&download.load);
     job_run_and_wait(replication->engine, JOB_ALL_SHARDS, discard_staged, NULL);
-    return is_whole;
+    return download.is_installed;
 }

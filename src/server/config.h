@@ -95,7 +95,7 @@ struct setting_topic {
 };
 
 extern const struct setting_topic process_topic, network_topic, persistence_topic,
-    replication_topic, data_topic;
+    replication_topic, scripting_topic, data_topic;
 
 /* Ends with NULL. */
 extern const struct setting_topic *const setting_topics[];

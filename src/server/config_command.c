@@ -175,6 +175,7 @@ static void config_resetstat(struct call *call)
 {
     engine_reset_statistics(call);
     replication_reset_statistics(server_of(call)->replication);
+    scripts_reset_statistics(server_of(call)->scripts);
     network_reset_statistics(server_of(call)->network);
     reply_ok(call->reply);
 }

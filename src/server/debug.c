@@ -5,6 +5,7 @@
 #include <time.h>
 
 #include "server.h"
+#include "skerry/engine/scripting.h"
 
 enum { MAX_SLEEP_SECONDS = 3600 };
 
@@ -30,6 +31,15 @@ static void debug_set_active_expire(struct call *call)
     if (!call_parse_integer(call, call->args[2], &enabled))
         return;
     engine_set_background_expiry(call, enabled != 0);
+    reply_ok(call->reply);
+}
+
+static void debug_set_disable_deny_scripts(struct call *call)
+{
+    int64_t allowed;
+    if (!call_parse_integer(call, call->args[2], &allowed))
+        return;
+    script_allow_debug(call, allowed != 0);
     reply_ok(call->reply);
 }
 
@@ -122,6 +132,9 @@ static const struct command subcommands[] = {
     {"set-active-expire", debug_set_active_expire, 3, DEBUG_FLAGS | ALL_SHARDS,
      .since = "1.0.0", .syntax = "<0 | 1>",
      .summary = "Turns background expiry off or on. Keys still expire when they are used."},
+    {"set-disable-deny-scripts", debug_set_disable_deny_scripts, 3, DEBUG_FLAGS | ALL_SHARDS,
+     .since = "1.0.0", .syntax = "<0 | 1>", .summary = "Lets scripts call DEBUG, or stops that.",
+     .difference = "Other commands that scripts may not call stay refused."},
     {"protocol", debug_protocol, 3, DEBUG_FLAGS,
      .since = "6.0.0",
      .syntax = "<STRING | INTEGER | DOUBLE | BIGNUM | NULL | ARRAY | SET | MAP | ATTRIB | PUSH | "

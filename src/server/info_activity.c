@@ -28,6 +28,8 @@ void info_write_stats(struct report *report)
     replication_write_statistics(report->server->replication, &report->text);
     info_add_count(report, "expired_subkeys", engine->expired_fields);
     info_add_count(report, "expired_keys", engine->expired_keys);
+    info_add_count(report, "evicted_scripts",
+                   scripts_read_statistics(report->server->scripts).evicted_scripts);
     info_add_count(report, "keyspace_hits", engine->keyspace_hits);
     info_add_count(report, "keyspace_misses", engine->keyspace_misses);
     struct tracking_statistics tracking = tracking_read_statistics(report->call);

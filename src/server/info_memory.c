@@ -22,6 +22,20 @@ static void write_allocator(struct report *report, const struct memory_report *m
         add_excess(report, "rss_overhead", memory->resident_bytes, allocator->resident_bytes);
 }
 
+static void write_script_memory(struct report *report)
+{
+    struct script_statistics scripts = scripts_read_statistics(report->server->scripts);
+    info_add_size(report, "used_memory_lua", scripts.interpreter_bytes);
+    info_add_size(report, "used_memory_vm_total", scripts.interpreter_bytes);
+    info_add_count(report, "used_memory_scripts_eval", scripts.cached_script_bytes);
+    info_add_count(report, "used_memory_functions", scripts.library_bytes);
+    info_add_size(report, "used_memory_scripts",
+                  scripts.cached_script_bytes + scripts.library_bytes);
+    info_add_count(report, "number_of_cached_scripts", scripts.cached_scripts);
+    info_add_count(report, "number_of_functions", scripts.functions);
+    info_add_count(report, "number_of_libraries", scripts.libraries);
+}
+
 void info_write_memory(struct report *report)
 {
     struct memory_report memory = memory_report_read(report->call, report->server);
@@ -41,6 +55,7 @@ void info_write_memory(struct report *report)
     info_add_size(report, "total_system_memory",
                   (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE));
     info_add_field(report, "mem_allocator", "%s", allocator_name());
+    write_script_memory(report);
     info_add_count(report, "lazyfree_pending_objects", report->engine.lazy_free_pending);
     info_add_count(report, "lazyfreed_objects", report->engine.lazily_freed);
 }

@@ -20,5 +20,6 @@ sources += files(
   'settings_persistence.c',
   'settings_process.c',
   'settings_replication.c',
+  'settings_scripting.c',
   'shutdown.c',
 )

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <signal.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #include "failure.h"
 #include "skerry/base/clock.h"
@@ -24,6 +25,7 @@ struct command_table *server_create_commands(struct server *server)
     command_table_add(table, &migrate_family, server ? server->migrate_pool : NULL);
     for (size_t i = 0; i < COUNT_OF(families); i++)
         command_table_add(table, families[i], server);
+    scripts_register(table, server ? server->scripts : NULL);
     persistence_register(table, server ? server->persistence : NULL);
     replication_register(table, server ? server->replication : NULL);
     return table;
@@ -58,6 +60,14 @@ void server_request_stop(struct server *server)
     pthread_sigqueue(server->main_thread, SIGTERM, (union sigval){.sival_ptr = server});
 }
 
+void server_exit_despite_script(void *context)
+{
+    struct server *server = context;
+    persistence_sync_for_exit(server->persistence);
+    log_line(LOG_WARNING, "Stopped without saving, because a script is still running");
+    _exit(0);
+}
+
 static bool is_stop_pending(void)
 {
     sigset_t pending;
@@ -76,6 +86,9 @@ static bool wait_for_stop(struct server *server)
     const char *signal_name = received.si_signo == SIGINT ? "SIGINT" : "SIGTERM";
     log_line(LOG_NOTICE, "Received %s: finishing the work in flight",
              is_command ? "SHUTDOWN" : signal_name);
+
+    /* While a busy script holds this up, clients can still connect and end it. */
+    jobs_wait_for_planned(server->engine);
 
     enum final_save final_save = is_command ? server->final_save : FINAL_SAVE_BY_RULES;
     if (persistence_prepare_to_stop(server->persistence, final_save))
@@ -166,9 +179,11 @@ static bool start(struct server *server, struct buffer *error)
     server->persistence = persistence_create(settings);
     server->replication = replication_create(settings, server->persistence);
     server->migrate_pool = target_pool_create();
+    server->scripts = scripts_create(settings, server_exit_despite_script, server);
     server->commands = server_create_commands(server);
     server->engine =
         engine_create(settings, server->commands, network_engine_host(server->network));
+    engine_set_library_store(server->engine, scripts_library_store(server->scripts));
     server->stop_failed = condition_create(server->engine);
     replication_prepare(server->replication, server->engine);
     server->startup_bytes = memory_used();
@@ -264,6 +279,8 @@ bool server_run(struct server *server, struct buffer *error)
         condition_destroy(server->stop_failed);
         engine_destroy(server->engine);
     }
+    if (server->scripts)
+        scripts_destroy(server->scripts);
     if (server->commands)
         command_table_destroy(server->commands);
     target_pool_destroy(server->migrate_pool);

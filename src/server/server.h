@@ -10,6 +10,7 @@
 #include "skerry/net/network.h"
 #include "skerry/persist/persistence.h"
 #include "skerry/replication/replication.h"
+#include "skerry/script/scripts.h"
 
 enum { RUN_ID_DIGITS = 40 };
 
@@ -24,6 +25,7 @@ struct server {
     struct engine *engine;
     struct persistence *persistence;
     struct replication *replication;
+    struct scripts *scripts;
     struct target_pool *migrate_pool;
 
     /* SHUTDOWN stores its options and signals the main thread, which counts its failures. */
@@ -44,6 +46,10 @@ MUST_CHECK bool server_run(struct server *server, struct buffer *error);
 
 /* Any thread may ask. */
 void server_request_stop(struct server *server);
+
+/* For a worker, while a busy script holds the shards. The script may be half done, so nothing more
+ * must be run, journaled or saved. */
+_Noreturn void server_exit_despite_script(void *server);
 
 /* Every command of every subsystem. `server` may be NULL for a table that will only be read. */
 struct command_table *server_create_commands(struct server *server);

@@ -1,5 +1,7 @@
 /* SHUTDOWN. */
 #include "server.h"
+#include "skerry/engine/gates.h"
+#include "skerry/engine/scripting.h"
 
 enum { NOSAVE = 1 << 0, SAVE = 1 << 1, NOW = 1 << 2, FORCE = 1 << 3, ABORT = 1 << 4 };
 
@@ -41,6 +43,12 @@ static void shutdown_command(struct call *call)
         reply_error(call->reply, "ERR No shutdown in progress.");
         return;
     }
+    if (script_is_in_the_way(call)) {
+        if (options & NOSAVE)
+            server_exit_despite_script(server);
+        gate_reply_error(call->engine, GATE_BUSY, call->reply);
+        return;
+    }
     if (!call_is_resumed(call, &failed_before)) {
         server->final_save = options & NOSAVE ? FINAL_SAVE_NEVER
                              : options & SAVE ? FINAL_SAVE_ALWAYS
@@ -57,7 +65,7 @@ static void shutdown_command(struct call *call)
 static const struct command commands[] = {
     {"shutdown", shutdown_command, -1,
      ADMIN | NO_SCRIPT | WHILE_LOADING | WHILE_STALE | NO_MULTI | WHILE_BUSY | ALL_SHARDS |
-         USES_SESSION,
+         USES_SESSION | LOCAL_WHILE_BUSY,
      .since = "1.0.0", .syntax = "[NOSAVE | SAVE] [NOW] [FORCE] [ABORT]",
      .summary = "Saves if there are save rules, and stops the server without a reply."},
     {0},

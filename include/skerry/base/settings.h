@@ -95,6 +95,9 @@ struct settings {
     setting_number replica_ping_seconds;
     setting_number min_replicas_to_write, min_replicas_max_lag_seconds;
 
+    setting_number busy_threshold_ms;
+    setting_number script_memory_bytes;
+
     setting_number keyspace_events;
     setting_number max_tracked_keys;
     setting_number rdb_compression;

@@ -122,6 +122,11 @@ static inline bool session_is_waiting(const struct session *session)
     return session->waiting_on || session->is_postponed;
 }
 
+static inline bool session_is_script(const struct session *session)
+{
+    return session->script_time_us != NULL;
+}
+
 /* The session itself and its buffers. */
 static inline size_t session_memory_bytes(const struct session *session)
 {

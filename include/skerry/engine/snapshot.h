@@ -3,7 +3,9 @@
  * Keys that expire before the walk reaches them are left out. */
 #pragma once
 
+#include "skerry/base/blob.h"
 #include "skerry/base/buffer.h"
+#include "skerry/rdb/writer.h"
 #include "skerry/store/entry.h"
 
 struct call;
@@ -40,3 +42,18 @@ void snapshot_begin(struct call *call, struct snapshot_sink *sink);
 
 /* For any thread. The running snapshot, if any, stops writing and finishes soon. */
 void snapshot_cancel(struct engine *engine);
+
+/* Function libraries, which snapshots hold beside the keys. Both functions need every shard. */
+struct library_store {
+    /* Appends them all as RDB. */
+    void (*save)(struct library_store *store, struct buffer *out, struct rdb_style style);
+
+    /* Puts these in place of all, or with `keeps_others` of those with the same names. If one is
+     * bad, it changes nothing and appends to `error`. */
+    bool (*replace)(struct library_store *store, struct call *call, struct blob *const *sources,
+                    size_t count, bool keeps_others, struct buffer *error);
+};
+
+/* The host sets it before the workers start, if it saves or loads. */
+void engine_set_library_store(struct engine *engine, struct library_store *store);
+struct library_store *engine_library_store(const struct engine *engine);

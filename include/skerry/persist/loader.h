@@ -29,14 +29,21 @@ void source_free(struct source *source);
 struct rdb_load {
     struct engine *engine;
     const struct settings *settings;
-    bool keeps_expired; /* because a journal follows that says when they went */
-    bool is_staged;     /* into the staging databases: see engine.h */
+    bool keeps_expired;   /* because a journal follows that says when they went */
+    bool is_staged;       /* into the staging databases: see engine.h */
+    bool keeps_libraries; /* those that the RDB has no namesake of */
 
     /* Results. */
     uint64_t keys_loaded, keys_expired;
-    int64_t stream_database; /* the one that a replication stream after it has selected */
+    int64_t stream_database;         /* the one that a replication stream after it has selected */
+    VECTOR(struct blob *) libraries; /* their sources; left for the caller only if it is staged */
 };
 
 /* Uses the source up to the RDB's end. On failure it appends the offset and the reason to `error`,
- * and the keys loaded so far stay. */
+ * and the keys loaded so far stay. Only on success do its function libraries replace the server's.
+ */
 bool loader_read_rdb(struct rdb_load *load, struct source *source, struct buffer *error);
+
+/* For a staged load. The first needs every shard, and changes nothing if it fails. */
+bool loader_install_libraries(struct call *call, const struct rdb_load *load, struct buffer *error);
+void loader_free_libraries(struct rdb_load *load);

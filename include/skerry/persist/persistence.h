@@ -46,6 +46,10 @@ enum final_save { FINAL_SAVE_BY_RULES, FINAL_SAVE_ALWAYS, FINAL_SAVE_NEVER };
  * If the save fails, it returns false and the server may go on. */
 bool persistence_prepare_to_stop(struct persistence *persistence, enum final_save final_save);
 
+/* For any thread, when the process must exit with the workers still running: makes every
+ * acknowledged write durable. */
+void persistence_sync_for_exit(struct persistence *persistence);
+
 /* Whether `rules` is pairs of seconds and changes, as the `save` setting takes them. */
 bool persistence_are_save_rules(struct bytes rules);
 

@@ -1,0 +1,16 @@
+sources += files(
+  'api.c',
+  'cache.c',
+  'convert.c',
+  'eval.c',
+  'execution.c',
+  'function.c',
+  'header.c',
+  'interpreter.c',
+  'json.c',
+  'library.c',
+  'msgpack.c',
+  'sandbox.c',
+  'struct.c',
+  'watchdog.c',
+)
