@@ -157,6 +157,11 @@ void interpreter_check_size(lua_State *lua, size_t bytes);
 /* Room at the end of the scratch buffer, which grows by that much. */
 char *interpreter_extend_scratch(lua_State *lua, size_t bytes);
 
+/* ---- escapes.c ---- */
+
+/* Appends the source with its quoted strings as Lua 5.1 reads them. */
+void escapes_drop_unknown(struct bytes source, struct buffer *out);
+
 /* ---- sandbox.c ---- */
 
 /* Makes the globals, and pushes nothing. */

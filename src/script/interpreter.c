@@ -39,12 +39,26 @@ int interpreter_call(struct scripts *scripts, int arg_count, int result_count, i
     return status;
 }
 
-bool interpreter_compile(struct scripts *scripts, struct bytes source, const char *chunk_name)
+static bool compile(struct scripts *scripts, struct bytes source, const char *chunk_name)
 {
     scripts->limit_bytes = memory_limit(scripts);
     int status = luaL_loadbufferx(scripts->lua, source.data, source.size, chunk_name, "t");
     scripts->limit_bytes = SIZE_MAX;
     return status == 0;
+}
+
+bool interpreter_compile(struct scripts *scripts, struct bytes source, const char *chunk_name)
+{
+    if (compile(scripts, source, chunk_name))
+        return true;
+    if (!strstr(lua_tostring(scripts->lua, -1), "invalid escape sequence"))
+        return false;
+    lua_pop(scripts->lua, 1);
+    struct buffer mended = {0};
+    escapes_drop_unknown(source, &mended);
+    bool is_compiled = compile(scripts, buffer_bytes(&mended), chunk_name);
+    buffer_free(&mended);
+    return is_compiled;
 }
 
 void interpreter_check_size(lua_State *lua, size_t bytes)

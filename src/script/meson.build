@@ -2,6 +2,7 @@ sources += files(
   'api.c',
   'cache.c',
   'convert.c',
+  'escapes.c',
   'eval.c',
   'execution.c',
   'function.c',
