@@ -76,6 +76,7 @@ integration_sources = files(
   'integration/pubsub_test.c',
   'integration/reference_test.c',
   'integration/remote_test.c',
+  'integration/script_test.c',
   'integration/shutdown_test.c',
   'integration/startup_test.c',
   'integration/tools_test.c',
