@@ -6,6 +6,7 @@
 #include "skerry/base/log.h"
 #include "skerry/base/number.h"
 #include "skerry/rdb/payload.h"
+#include "skerry/store/usage.h"
 
 static void dump(struct call *call)
 {
@@ -140,8 +141,9 @@ static void restore(struct call *call)
     }
     key.is_new = true; /* also when it replaces another */
     call_changed(call, &key, EVENT_GENERIC, "restore");
-    if (options.idle_seconds > 0)
-        key_set_idle_seconds(&key, call->now_ms, (uint64_t)options.idle_seconds);
+    struct usage_clock clock = usage_clock_at(call->settings, call->now_ms);
+    usage_restore(key.entry, &clock, (uint64_t)MAX(options.idle_seconds, 0),
+                  (int)options.frequency);
     journal_restored(call, &key);
 }
 

@@ -1,6 +1,7 @@
 /* OBJECT: how a key is held. Looking does not count as a use of the key. */
 #include "family.h"
 #include "skerry/engine/call.h"
+#include "skerry/store/usage.h"
 
 /* Returns false after answering null for a missing key. */
 static bool peek(struct call *call, struct key *key)
@@ -18,11 +19,24 @@ static void object_encoding(struct call *call)
         reply_bulk_text(call->reply, key_encoding(&key));
 }
 
+static void refuse_untracked(struct call *call, const char *reason)
+{
+    reply_errorf(call->reply,
+                 "ERR An LFU maxmemory policy is %s not tracked. Please note that when switching "
+                 "between policies at runtime LRU and LFU data will take some time to adjust.",
+                 reason);
+}
+
 static void object_idletime(struct call *call)
 {
     struct key key;
-    if (peek(call, &key))
-        reply_integer(call->reply, key_idle_seconds(&key, call->now_ms));
+    if (!peek(call, &key))
+        return;
+    struct usage_clock clock = usage_clock_at(call->settings, call->now_ms);
+    if (clock.counts_frequency)
+        refuse_untracked(call, "selected, idle time");
+    else
+        reply_integer(call->reply, usage_idle_seconds(key.entry, &clock));
 }
 
 static void object_refcount(struct call *call)
@@ -35,11 +49,13 @@ static void object_refcount(struct call *call)
 static void object_freq(struct call *call)
 {
     struct key key;
-    if (peek(call, &key))
-        reply_error(call->reply,
-                    "ERR An LFU maxmemory policy is not selected, access frequency not tracked. "
-                    "Please note that when switching between policies at runtime LRU and LFU data "
-                    "will take some time to adjust.");
+    if (!peek(call, &key))
+        return;
+    struct usage_clock clock = usage_clock_at(call->settings, call->now_ms);
+    if (clock.counts_frequency)
+        reply_integer(call->reply, usage_frequency(key.entry, &clock));
+    else
+        refuse_untracked(call, "not selected, access frequency");
 }
 
 // clang-format off

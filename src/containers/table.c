@@ -467,7 +467,22 @@ void table_note_due(struct table *table, uint64_t hash, const void *item, int64_
     table->sweep_due_ms = MIN(table->sweep_due_ms, due_ms);
 }
 
-/* Returns how many items it looked at. */
+/* Both return how many items they looked at. */
+static size_t sweep_bucket(struct bucket *bucket, table_sweeper *sweep, void *context)
+{
+    size_t swept = 0;
+    int64_t earliest_ms = TABLE_NEVER;
+    for (unsigned slot = 0; slot < BUCKET_SLOTS; slot++) {
+        if (bucket->tags[slot] == BUCKET_EMPTY_TAG)
+            continue;
+        int64_t due_ms = sweep(context, bucket_item(bucket, slot));
+        earliest_ms = MIN(earliest_ms, due_ms);
+        swept++;
+    }
+    bucket_set_due(bucket, earliest_ms);
+    return swept;
+}
+
 static size_t sweep_segment(struct segment *segment, int64_t now_ms, table_sweeper *sweep,
                             void *context)
 {
@@ -477,17 +492,8 @@ static size_t sweep_segment(struct segment *segment, int64_t now_ms, table_sweep
         struct bucket *bucket = &segment->buckets[index];
         if (index + 2 < segment->bucket_count && bucket_due_ms(bucket + 2) <= now_ms)
             prefetch_items(bucket + 2);
-        if (bucket_due_ms(bucket) <= now_ms) {
-            int64_t earliest_ms = TABLE_NEVER;
-            for (unsigned slot = 0; slot < BUCKET_SLOTS; slot++) {
-                if (bucket->tags[slot] == BUCKET_EMPTY_TAG)
-                    continue;
-                int64_t due_ms = sweep(context, bucket_item(bucket, slot));
-                earliest_ms = MIN(earliest_ms, due_ms);
-                swept++;
-            }
-            bucket_set_due(bucket, earliest_ms);
-        }
+        if (bucket_due_ms(bucket) <= now_ms)
+            swept += sweep_bucket(bucket, sweep, context);
         segment->due_ms = MIN(segment->due_ms, bucket_due_ms(bucket));
     }
     return swept;
@@ -514,4 +520,32 @@ bool table_sweep(struct table *table, int64_t now_ms, size_t *budget, table_swee
     table->due_ms = table->sweep_due_ms;
     table->sweep_due_ms = TABLE_NEVER;
     return true;
+}
+
+uint32_t table_scan_timed(struct table *table, uint32_t cursor, size_t wanted, size_t *cost,
+                          table_sweeper *sweep, void *context)
+{
+    ++*cost;
+    if (!table->directory)
+        return 0;
+    struct segment *segment = segment_at(table, cursor);
+    unsigned end = segment->bucket_count;
+    if (segment->due_ms == TABLE_NEVER)
+        return (uint32_t)place_after_bucket(segment, cursor, end - 1);
+
+    unsigned index = segment_home(segment, cursor);
+    for (size_t swept = 0; index < end && swept < wanted; index++) {
+        struct bucket *bucket = &segment->buckets[index];
+        if (index + 2 < end && bucket[2].due)
+            prefetch_items(bucket + 2);
+        if (bucket->due)
+            swept += sweep_bucket(bucket, sweep, context);
+    }
+    if (index == end) {
+        *cost += end / BUCKET_SLOTS;
+        segment->due_ms = TABLE_NEVER;
+        for (unsigned i = 0; i < end; i++)
+            segment->due_ms = MIN(segment->due_ms, bucket_due_ms(&segment->buckets[i]));
+    }
+    return (uint32_t)place_after_bucket(segment, cursor, index - 1);
 }

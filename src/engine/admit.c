@@ -40,7 +40,9 @@ static enum verdict pass_gates(struct session *session, const struct command *ro
         flags.all &= transaction->flags.all;
     }
     bool is_only_queued = transaction && !(row->flags & NOT_QUEUED);
-    return gates_judge(session->worker->engine, flags, !is_only_queued, reply);
+    enum verdict verdict = gates_judge(session->worker->engine, flags, !is_only_queued, reply);
+    return verdict == ADMITTED ? eviction_judge(session, flags.any, !is_only_queued, reply)
+                               : verdict;
 }
 
 enum verdict admit_slowly(struct session *session, const struct command_entry *command,

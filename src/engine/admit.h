@@ -27,6 +27,13 @@ struct flag_summary {
 enum verdict gates_judge(struct engine *engine, struct flag_summary flags, bool may_postpone,
                          struct reply *reply);
 
+/* Whether some gate makes writes wait. */
+bool gates_postpone_writes(struct engine *engine);
+
+/* Like a gate that the session's worker keeps for itself: see eviction.h. */
+enum verdict eviction_judge(struct session *session, uint32_t flags, bool may_postpone,
+                            struct reply *reply);
+
 /* Decides whether the session may send this now. `command` may be NULL. */
 enum verdict admit_slowly(struct session *session, const struct command_entry *command,
                           const struct bytes *args, size_t arg_count, struct reply *reply);
@@ -36,7 +43,8 @@ static inline enum verdict admit(struct engine *engine, struct session *session,
                                  size_t arg_count, struct reply *reply)
 {
     if (LIKELY(command && command_accepts(&command->row, arg_count) && !session->subscriber &&
-               !(command->row.flags & (NO_MULTI | DEBUGS)) && !atomic_load(&engine->closed_gates)))
+               !(command->row.flags & (NO_MULTI | DEBUGS)) && !atomic_load(&engine->closed_gates) &&
+               session->worker->eviction.pressure < PRESSURE_BEHIND))
         return ADMITTED;
     return admit_slowly(session, command, args, arg_count, reply);
 }

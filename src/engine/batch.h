@@ -102,9 +102,10 @@ struct batch {
     int64_t now_ms;
     shard_set shards;         /* those with a part in it */
     shard_set joint_shards;   /* those that must meet to run theirs */
-    uint32_t lead_step_count; /* its chore and jobs, which come before the shares */
+    uint32_t lead_step_count; /* chore, eviction and jobs, which come before the shares */
     bool has_chore;
-    bool was_observed; /* the order had observers when its meeting began */
+    bool is_out_of_memory; /* as it was planned; this is what its scripts go by */
+    bool was_observed;     /* the order had observers when its meeting began */
 
     /* Set by the outlet. */
     uint64_t journal_offset; /* where its effects end; 0 if it has none */

@@ -64,6 +64,7 @@ void chores_plan(struct worker *worker, struct batch *batch)
 void chores_schedule(struct engine *engine, unsigned index)
 {
     struct station *station = &engine->stations[index];
+    eviction_publish(station);
     int64_t due_ms = TABLE_NEVER;
     if (shard_has_garbage(&station->shard))
         due_ms = 0;

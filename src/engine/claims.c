@@ -40,7 +40,7 @@ void claims_remove(struct claims *claims, struct claim *claim)
 
 static bool touches_a_claim(struct claims *claims, const struct batch *batch)
 {
-    /* A chore or a job may open any key of its shard. */
+    /* A chore, an eviction or a job may open any key of its shard. */
     for (size_t i = 0; i < batch->lead_step_count; i++)
         if (atomic_load(&claims->by_shard[batch->steps.items[i].part]))
             return true;

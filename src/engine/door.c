@@ -54,7 +54,23 @@ static ALWAYS_INLINE void announce(struct call *call, struct key *key, enum even
     }
 }
 
-/* ---- Expiry ---- */
+/* ---- Expiry and eviction ---- */
+
+static void remove_unasked(struct call *call, struct key *key, enum event_class class,
+                           const char *event)
+{
+    const struct bytes effect[] = {BYTES("DEL"), key->name};
+    run_add_effect(call->run, database_number(key->database), effect, COUNT_OF(effect));
+    key_remove(key);
+    announce(call, key, class, event, false);
+}
+
+void door_evict(struct call *call, struct key *key)
+{
+    walk_before_change(key);
+    run_tally(call->run, TALLY_EVICTED_KEYS, 1);
+    remove_unasked(call, key, EVENT_EVICTED, "evicted");
+}
 
 struct field_expiry {
     struct run *run;
@@ -73,11 +89,8 @@ static void journal_expired_field(void *context, struct bytes field)
 NO_INLINE void door_expire(struct call *call, struct key *key, size_t *budget)
 {
     if (key_deadline_ms(key) < call->expired_before_ms) {
-        const struct bytes effect[] = {BYTES("DEL"), key->name};
-        run_add_effect(call->run, database_number(key->database), effect, COUNT_OF(effect));
         run_tally(call->run, TALLY_EXPIRED_KEYS, 1);
-        key_remove(key);
-        announce(call, key, EVENT_EXPIRED, "expired", false);
+        remove_unasked(call, key, EVENT_EXPIRED, "expired");
         return;
     }
     struct field_expiry expiry = {call->run, key, 0};
@@ -166,7 +179,7 @@ static ALWAYS_INLINE bool use_as(struct call *call, struct key *key, enum value_
 {
     if (!key->entry)
         return true;
-    key_touch(key, call->run->usage);
+    usage_touch(key->entry, &call->run->usage);
     if (LIKELY(key_type(key) == type || type == TYPE_ANY))
         return true;
     call_wrong_type_error(call);
@@ -216,7 +229,7 @@ static ALWAYS_INLINE void report(struct call *call, struct key *key, enum event_
     call->run->has_changed = true;
     run_tally(call->run, TALLY_CHANGES, 1);
     if (key->is_new && key->entry)
-        key_touch(key, call->run->usage);
+        usage_begin(key->entry, &call->run->usage);
     announce(call, key, class, event, quietly);
 }
 

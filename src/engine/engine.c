@@ -17,6 +17,7 @@ struct engine *engine_create(const struct settings *settings, const struct comma
     engine->workers = memory_alloc_lines(count * sizeof(struct worker));
     engine->pubsub = pubsub_create();
     engine->expires_in_background = true;
+    engine->eviction.limit_bytes = (size_t)settings->max_memory_bytes;
     engine->journal.database = -1;
     pthread_mutex_init(&engine->registry_lock, NULL);
 

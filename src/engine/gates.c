@@ -79,3 +79,11 @@ enum verdict gates_judge(struct engine *engine, struct flag_summary flags, bool 
     }
     return ADMITTED;
 }
+
+bool gates_postpone_writes(struct engine *engine)
+{
+    for (uint32_t closed = atomic_load(&engine->closed_gates); closed; closed &= closed - 1)
+        if (rules[__builtin_ctz(closed)].postpones)
+            return true;
+    return false;
+}

@@ -4,6 +4,7 @@
 #include <pthread.h>
 
 #include "claims.h"
+#include "eviction.h"
 #include "journal_internal.h"
 #include "mailbox.h"
 #include "skerry/base/counter.h"
@@ -19,6 +20,7 @@ struct station {
     /* When the shard's own worker should plan a chore for it. Written by the holder, who wakes that
      * worker after moving it earlier. */
     _Alignas(CACHE_LINE) _Atomic int64_t chore_due_ms;
+    _Alignas(CACHE_LINE) struct eviction_offer offer;
 
     /* The holder's. */
     _Alignas(CACHE_LINE) struct shard shard;
@@ -37,6 +39,7 @@ enum tally {
     TALLY_MISSES,
     TALLY_EXPIRED_KEYS,
     TALLY_EXPIRED_FIELDS,
+    TALLY_EVICTED_KEYS,
     TALLY_LAZILY_FREED,
     TALLY_BLOCKED,
     TALLY_UNBLOCKED,
@@ -74,6 +77,7 @@ struct worker {
     VECTOR(struct waiter *) timeouts; /* a heap, earliest first */
     key_position_list key_positions;  /* scratch for the planner */
     VECTOR(uint32_t) joint_steps;     /* scratch for a meeting */
+    struct eviction_view eviction;
     bool has_chore_in_flight;
     bool owes_outlet_run;
     bool is_stopping;
@@ -105,7 +109,7 @@ struct engine {
     struct snapshot_sink *snapshot_sink;
     bool expires_in_background;
     bool scripts_may_debug;
-    unsigned holds; /* enum hold */
+    _Atomic unsigned holds; /* enum hold; planners read it too, and it orders nothing */
     uint64_t tallies_at_reset[TALLY_COUNT];
 
     /* Any thread's. */
@@ -122,6 +126,7 @@ struct engine {
     /* Counted by the holder of any shard. They order nothing. */
     _Alignas(CACHE_LINE) _Atomic uint64_t tracked_key_count, tracked_item_count;
 
+    struct eviction_totals eviction;
     struct claims claims;
     struct reader outlet;
     struct chain held_batches; /* the outlet's holder's */

@@ -10,6 +10,7 @@ engine_sources = files(
   'databases.c',
   'door.c',
   'engine.c',
+  'eviction.c',
   'gates.c',
   'job.c',
   'journal.c',

@@ -110,8 +110,10 @@ static ALWAYS_INLINE void run_step(struct call *call, const struct step *step)
 void run_steps(struct worker *worker, struct batch *batch, shard_set held, const uint32_t *steps,
                size_t count)
 {
-    struct run run = {
-        .worker = worker, .batch = batch, .held = held, .usage = usage_at(batch->now_ms)};
+    struct run run = {.worker = worker,
+                      .batch = batch,
+                      .held = held,
+                      .usage = usage_clock_at(worker->engine->settings, batch->now_ms)};
     struct call call = {
         .settings = worker->engine->settings,
         .now_ms = batch->now_ms,

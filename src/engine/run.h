@@ -3,6 +3,7 @@
 
 #include "internal.h"
 #include "skerry/store/interest.h"
+#include "skerry/store/usage.h"
 
 /* A key with blocked clients that the current unit changed. */
 struct ready_key {
@@ -20,7 +21,7 @@ struct run {
     struct worker *worker; /* whose thread this is */
     struct batch *batch;
     shard_set held;
-    uint32_t usage; /* the batch's time, as entries record it */
+    struct usage_clock usage; /* the batch's time, as entries record it */
 
     const struct step *step;
     /* Handlers mostly open keys in the order they were planned, which saves hashing them again. */
@@ -115,6 +116,9 @@ void door_open_named(struct call *call, struct bytes name, struct key *key);
 
 /* Removes an open key that is past its deadline, or as many expired fields as `budget` allows. */
 void door_expire(struct call *call, struct key *key, size_t *budget);
+
+/* Removes an open key to make room. */
+void door_evict(struct call *call, struct key *key);
 
 /* Tells a key's watchers, unless `quietly`, and its blocked clients that it changed. */
 void door_signal(struct run *run, struct interest *interest, bool quietly);

@@ -6,6 +6,11 @@
 /* The gates that the script has passed or has closed itself do not apply, and nothing can wait. */
 static bool pass_gates(struct call *call, uint32_t flags, struct reply *reply)
 {
+    if (UNLIKELY(call->run->batch->is_out_of_memory) && (flags & GROWS) &&
+        !call->session->is_replaying) {
+        eviction_refuse(reply);
+        return false;
+    }
     if (LIKELY(!atomic_load(&call->engine->closed_gates)) || call->session->is_replaying)
         return true;
     struct flag_summary summary = {flags, flags | WHILE_BUSY | WHILE_LOADING};

@@ -20,6 +20,7 @@ uint64_t engine_count_changes(const struct engine *engine)
 
 void engine_reset_statistics(struct call *call)
 {
+    eviction_reset_times(call);
     for (enum tally tally = 0; tally < TALLY_COUNT; tally++)
         call->engine->tallies_at_reset[tally] = total_tally(call->engine, tally);
 }
@@ -44,10 +45,12 @@ struct engine_statistics engine_read_statistics(struct call *call)
         .keyspace_misses = since_reset(engine, TALLY_MISSES),
         .expired_keys = since_reset(engine, TALLY_EXPIRED_KEYS),
         .expired_fields = since_reset(engine, TALLY_EXPIRED_FIELDS),
+        .evicted_keys = since_reset(engine, TALLY_EVICTED_KEYS),
         .lazily_freed = since_reset(engine, TALLY_LAZILY_FREED),
         .blocked_clients =
             total_tally(engine, TALLY_BLOCKED) - total_tally(engine, TALLY_UNBLOCKED),
     };
+    eviction_read_times(call, &statistics);
     SHARDS_FOR_EACH (index, run_scope(call)) {
         const struct shard *shard = &engine->stations[index].shard;
         statistics.lazy_free_pending += shard_garbage_count(shard);

@@ -131,12 +131,16 @@ static void plan(struct worker *worker, shard_set *to_run)
         blocking_time_out(worker, now_ms);
         has_chore = next_chore_ms(worker) <= now_ms;
     }
-    if (!can_plan(worker) || (!has_chore && !has_work_to_plan(worker)))
+    if (!can_plan(worker))
+        return;
+    bool must_evict = eviction_review(worker);
+    if (!has_chore && !must_evict && !has_work_to_plan(worker))
         return;
 
     struct batch *batch = begin_batch(worker);
     if (has_chore)
         chores_plan(worker, batch);
+    eviction_plan(worker, batch);
     jobs_plan(worker, batch);
     batch->lead_step_count = (uint32_t)batch->steps.count;
     plan_sessions(worker, batch, false);
@@ -206,8 +210,9 @@ struct session *worker_next_notice(struct worker *worker)
 int64_t worker_begin_sleep(struct worker *worker)
 {
     bool is_busy = gate_is_closed(worker->engine, GATE_BUSY);
-    bool has_work = is_busy ? !chain_is_empty(&worker->ready_sessions)
-                            : has_work_to_plan(worker) && can_plan(worker);
+    bool has_work =
+        is_busy ? !chain_is_empty(&worker->ready_sessions)
+                : can_plan(worker) && (has_work_to_plan(worker) || eviction_needs_turn(worker));
     if (has_work || !chain_is_empty(&worker->noticed_sessions))
         return 0;
 

@@ -58,6 +58,7 @@ static void queue_chunk(struct snapshot_sink *sink, struct snapshot_chunk chunk)
     monitor_enter(&dump->monitor);
     *VECTOR_PUSH(&dump->chunks) = chunk.bytes;
     dump->waiting_bytes += chunk.bytes.capacity;
+    engine_set_uncounted(dump->engine, UNCOUNTED_SNAPSHOT_OUTPUT, dump->waiting_bytes);
     if (dump->waiting_bytes > HOLD_WRITES_BYTES && !dump->holds_writes) {
         dump->holds_writes = true;
         gate_close(dump->engine, GATE_SNAPSHOT_BEHIND, NULL);
@@ -151,6 +152,7 @@ static void free_chunk(struct dump *dump, struct buffer *chunk)
 {
     monitor_enter(&dump->monitor);
     dump->waiting_bytes -= chunk->capacity;
+    engine_set_uncounted(dump->engine, UNCOUNTED_SNAPSHOT_OUTPUT, dump->waiting_bytes);
     if (dump->holds_writes && dump->waiting_bytes <= HOLD_WRITES_BYTES - REST_BYTES / 4) {
         dump->holds_writes = false;
         gate_open(dump->engine, GATE_SNAPSHOT_BEHIND);

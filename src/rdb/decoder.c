@@ -5,6 +5,7 @@
 #include "decode.h"
 #include "skerry/store/limits.h"
 #include "skerry/store/shard.h"
+#include "skerry/store/usage.h"
 #include "skerry/types/list.h"
 
 static void open_elements(struct decoding *decoding, struct elements *elements)
@@ -201,7 +202,9 @@ static void store(const struct decoding *decoding, const struct rdb_record *reco
         if (value_classes[type]->next_deadline_ms)
             key_note_field_deadlines(key);
     }
-    key_set_idle_seconds(key, decoding->decoder->now_ms, record->idle_seconds);
+    struct usage_clock clock =
+        usage_clock_at(decoding->decoder->settings, decoding->decoder->now_ms);
+    usage_restore(key->entry, &clock, record->idle_seconds, record->frequency);
 }
 
 static enum rdb_outcome report_problem(const struct cursor *in, const struct rdb_record *record,

@@ -104,6 +104,7 @@ static bool write_bytes(struct dump_target *target, struct bytes bytes)
         else if (replica->state == REPLICA_GETS_SNAPSHOT)
             buffer_append(&replica->snapshot, bytes);
     }
+    replicas_report_output(replication);
     bool is_wanted = count_in_state(replication, REPLICA_GETS_SNAPSHOT) > 0;
     monitor_leave(&replication->monitor);
     return is_wanted;

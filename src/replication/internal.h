@@ -146,6 +146,9 @@ void replica_send(struct replica *replica, struct bytes bytes);
 void replica_go_online(struct replica *replica);
 size_t replica_unsent_bytes(const struct replica *replica);
 
+/* Tells the engine how much waits for replicas, which maxmemory leaves out. */
+void replicas_report_output(struct replication *replication);
+
 /* Closes its connection. With no reason, its queued bytes are sent first. */
 void replica_drop(struct replica *replica, const char *reason);
 void replicas_drop_all(struct replication *replication, const char *reason);

@@ -92,6 +92,7 @@ static void tend_replicas(struct replication *replication, int64_t now_us, bool 
         replication->last_ping_us = now_us;
         replicas_feed(replication, BYTES("*1\r\n$4\r\nPING\r\n"));
     }
+    replicas_report_output(replication);
     role_review_gates(replication);
 }
 

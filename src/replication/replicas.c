@@ -49,6 +49,7 @@ static void forget(struct session_extension *extension)
         log_line(LOG_NOTICE, "Replica %s:%d has disconnected", replica->address.host,
                  replica->address.port);
         chain_remove(&replication->replicas, &replica->link);
+        replicas_report_output(replication);
         role_review_gates(replication);
     }
     replica->session = NULL;
@@ -96,6 +97,15 @@ static void tell_worker(struct replica *replica)
 size_t replica_unsent_bytes(const struct replica *replica)
 {
     return replica->outgoing.size + replica->session->profile.output_bytes;
+}
+
+void replicas_report_output(struct replication *replication)
+{
+    size_t bytes = 0;
+    FOR_EACH_REPLICA (replica, replication)
+        bytes +=
+            replica_unsent_bytes(replica) + replica->held.capacity + replica->snapshot.capacity;
+    engine_set_uncounted(replication->engine, UNCOUNTED_REPLICA_OUTPUT, bytes);
 }
 
 void replica_send(struct replica *replica, struct bytes bytes)
@@ -154,6 +164,7 @@ void replicas_feed(struct replication *replication, struct bytes bytes)
                  !replica->wants_only_snapshot)
             hold(replica, bytes);
     }
+    replicas_report_output(replication);
 }
 
 size_t replicas_count(const struct replication *replication)

@@ -95,7 +95,10 @@ struct setting_topic {
 };
 
 extern const struct setting_topic process_topic, network_topic, persistence_topic,
-    replication_topic, scripting_topic, data_topic;
+    replication_topic, scripting_topic, memory_topic, data_topic;
+
+/* By enum eviction_policy. */
+extern const char *const eviction_policy_names[];
 
 /* Ends with NULL. */
 extern const struct setting_topic *const setting_topics[];

@@ -30,6 +30,9 @@ void info_write_stats(struct report *report)
     info_add_count(report, "expired_keys", engine->expired_keys);
     info_add_count(report, "evicted_scripts",
                    scripts_read_statistics(report->server->scripts).evicted_scripts);
+    info_add_count(report, "evicted_keys", engine->evicted_keys);
+    info_add_count(report, "total_eviction_exceeded_time", engine->over_limit_ms);
+    info_add_count(report, "current_eviction_exceeded_time", engine->over_limit_now_ms);
     info_add_count(report, "keyspace_hits", engine->keyspace_hits);
     info_add_count(report, "keyspace_misses", engine->keyspace_misses);
     struct tracking_statistics tracking = tracking_read_statistics(report->call);

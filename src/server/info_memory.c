@@ -54,6 +54,12 @@ void info_write_memory(struct report *report)
         write_allocator(report, &memory);
     info_add_size(report, "total_system_memory",
                   (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE));
+    const struct settings *settings = report->call->settings;
+    info_add_size(report, "maxmemory", (uint64_t)settings->max_memory_bytes);
+    info_add_field(report, "maxmemory_policy", "%s",
+                   eviction_policy_names[settings->eviction_policy]);
+    info_add_count(report, "mem_not_counted_for_evict",
+                   engine_uncounted_bytes(report->call->engine));
     info_add_field(report, "mem_allocator", "%s", allocator_name());
     write_script_memory(report);
     info_add_count(report, "lazyfree_pending_objects", report->engine.lazy_free_pending);

@@ -16,6 +16,7 @@ sources += files(
   'server.c',
   'setting_types.c',
   'settings_data.c',
+  'settings_memory.c',
   'settings_network.c',
   'settings_persistence.c',
   'settings_process.c',

@@ -128,6 +128,8 @@ static struct entry *install(struct key *key, struct entry *entry)
         table_replace(&database->keys, key->hash, old, entry);
     } else {
         key->is_new = true;
+        if (UNLIKELY(database->keys.count == 0))
+            database_note_use(database);
         table_insert(&database->keys, key->hash, entry);
     }
     if (entry->has_deadline) {
@@ -166,11 +168,6 @@ const char *key_encoding(const struct key *key)
     if (key->entry->is_edited || string.size > EMBEDDED_STRING_MAX)
         return "raw";
     return number_parse_integer(string, &number) ? "int" : "embstr";
-}
-
-int64_t key_idle_seconds(const struct key *key, int64_t now_ms)
-{
-    return (usage_at(now_ms) - key->entry->usage) & ((1U << ENTRY_USAGE_BITS) - 1);
 }
 
 size_t key_allocated_bytes(const struct key *key, size_t samples)
@@ -278,13 +275,6 @@ void key_set_value(struct key *key, enum value_type type, union value value)
     replace(key, value_entry(key->name, type, value, NO_DEADLINE));
 }
 
-void key_set_idle_seconds(struct key *key, int64_t now_ms, uint64_t idle_seconds)
-{
-    /* Half of the clock's range, so that it does not soon wrap and seem recent. */
-    const uint32_t most = 1U << (ENTRY_USAGE_BITS - 1);
-    key_touch(key, usage_at(now_ms) - (uint32_t)MIN(idle_seconds, most));
-}
-
 void key_remove(struct key *key)
 {
     entry_discard(key->database->shard, uninstall(key));
@@ -294,6 +284,7 @@ void key_move(struct key *target, struct key *source)
 {
     struct entry *old = uninstall(source);
     replace(target, entry_like(old, target->name, entry_deadline_ms(old)));
+    target->entry->usage = old->usage;
     memory_free(old, entry_size(old));
 }
 

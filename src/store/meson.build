@@ -2,5 +2,7 @@ sources += files(
   'interest.c',
   'key.c',
   'shard.c',
+  'usage.c',
+  'victims.c',
   'walk.c',
 )

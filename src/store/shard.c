@@ -113,6 +113,8 @@ void database_swap(struct database *first, struct database *second)
     *second = old_first;
     first->interests = old_first.interests;
     second->interests = old_second.interests;
+    database_note_use(first);
+    database_note_use(second);
 }
 
 /* ---- The expiry sweep ---- */
@@ -126,11 +128,7 @@ static int64_t sweep_entry(void *context, void *item)
 {
     struct sweep *sweep = context;
     struct entry *entry = item;
-    int64_t deadline_ms = entry_deadline_ms(entry);
-    if (entry->has_field_deadlines) {
-        int64_t field_deadline_ms = value_classes[entry->type]->next_deadline_ms(&entry->words[0]);
-        deadline_ms = MIN(deadline_ms, field_deadline_ms);
-    }
+    int64_t deadline_ms = entry_next_deadline_ms(entry);
     if (deadline_ms >= sweep->now_ms)
         return due_after(deadline_ms);
     *VECTOR_PUSH(sweep->expired) = entry;

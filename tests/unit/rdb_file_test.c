@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "skerry/store/limits.h"
+#include "skerry/store/usage.h"
 #include "skerry/types/list.h"
 #include "skerry/types/stream.h"
 #include "support/rdb.h"
@@ -235,8 +236,9 @@ Test(rdb_file, deadlines_and_idle_times_apply_to_one_key)
                             1, true));
     cr_assert_str_eq(keyspace_describe(loaded, &text), "0 a@2000 string \"\"\n0 b string \"\"\n");
     struct key a = keyspace_open(loaded, 0, BYTES("a")), b = keyspace_open(loaded, 0, BYTES("b"));
-    cr_assert_eq(key_idle_seconds(&a, 2000), 9);
-    cr_assert_eq(key_idle_seconds(&b, 2000), 0);
+    const struct usage_clock clock = {.time = 2};
+    cr_assert_eq(usage_idle_seconds(a.entry, &clock), 9);
+    cr_assert_eq(usage_idle_seconds(b.entry, &clock), 0);
 }
 
 Test(rdb_file, a_later_version_loads_if_it_is_understood)

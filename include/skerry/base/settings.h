@@ -48,6 +48,34 @@ enum fsync_policy { FSYNC_EVERY_SECOND, FSYNC_ALWAYS, FSYNC_NEVER };
 /* Who may do something that is dangerous. */
 enum access { ACCESS_NOBODY, ACCESS_EVERYONE, ACCESS_LOCAL };
 
+/* In the order that Redis lists them. */
+enum eviction_policy {
+    POLICY_VOLATILE_LRU,
+    POLICY_VOLATILE_LFU,
+    POLICY_VOLATILE_RANDOM,
+    POLICY_VOLATILE_TTL,
+    POLICY_ALLKEYS_LRU,
+    POLICY_ALLKEYS_LFU,
+    POLICY_ALLKEYS_RANDOM,
+    POLICY_NO_EVICTION,
+};
+
+enum eviction_order { BY_CHANCE, BY_RECENCY, BY_FREQUENCY, BY_DEADLINE };
+
+static inline enum eviction_order policy_order(int64_t policy)
+{
+    if (policy == POLICY_VOLATILE_LFU || policy == POLICY_ALLKEYS_LFU)
+        return BY_FREQUENCY;
+    if (policy == POLICY_VOLATILE_LRU || policy == POLICY_ALLKEYS_LRU)
+        return BY_RECENCY;
+    return policy == POLICY_VOLATILE_TTL ? BY_DEADLINE : BY_CHANCE;
+}
+
+static inline bool policy_needs_deadline(int64_t policy)
+{
+    return policy <= POLICY_VOLATILE_TTL;
+}
+
 enum client_class { CLIENT_NORMAL, CLIENT_REPLICA, CLIENT_PUBSUB, CLIENT_CLASS_COUNT };
 
 /* Zero turns a limit off. */
@@ -100,6 +128,14 @@ struct settings {
 
     setting_number keyspace_events;
     setting_number max_tracked_keys;
+
+    setting_number max_memory_bytes;
+    setting_number eviction_policy;
+    setting_number eviction_samples;
+    setting_number lfu_log_factor;
+    setting_number lfu_decay_minutes;
+    setting_number replica_ignores_max_memory;
+
     setting_number rdb_compression;
 
     setting_number hash_max_listpack_entries;

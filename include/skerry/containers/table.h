@@ -114,6 +114,12 @@ typedef int64_t table_sweeper(void *context, void *item);
 bool table_sweep(struct table *table, int64_t now_ms, size_t *budget, table_sweeper *sweep,
                  void *context);
 
+/* Like table_scan, but reads only buckets that may hold an item with a time, and brings their
+ * bounds up to date. It stops at the end of a segment too, and may visit an item twice or miss it
+ * if the table is resized. Adds about one to `cost` for each segment and each few buckets. */
+uint32_t table_scan_timed(struct table *table, uint32_t cursor, size_t wanted, size_t *cost,
+                          table_sweeper *sweep, void *context);
+
 /* The lookup is inline so that the keyspace can have it compiled with its own key reader. */
 
 static inline uint32_t table_place(uint64_t hash)

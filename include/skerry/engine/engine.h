@@ -36,6 +36,12 @@ unsigned engine_staging_database(const struct engine *engine, unsigned database)
 /* Changes to the keyspace since the start. For any thread. */
 uint64_t engine_count_changes(const struct engine *engine);
 
+/* Memory that maxmemory leaves out, because evicting keys would only add to it. For any thread. */
+enum uncounted { UNCOUNTED_REPLICA_OUTPUT, UNCOUNTED_SNAPSHOT_OUTPUT, UNCOUNTED_KINDS };
+
+void engine_set_uncounted(struct engine *engine, enum uncounted kind, size_t bytes);
+size_t engine_uncounted_bytes(const struct engine *engine);
+
 /* The rest is for ALL_SHARDS commands. */
 
 struct engine_statistics {
@@ -45,9 +51,12 @@ struct engine_statistics {
     uint64_t keyspace_misses;
     uint64_t expired_keys;
     uint64_t expired_fields;
+    uint64_t evicted_keys;
+    uint64_t over_limit_ms; /* above maxmemory, in all */
     uint64_t lazily_freed;
 
     /* These are levels, which a reset leaves alone. */
+    uint64_t over_limit_now_ms;
     uint64_t lazy_free_pending;
     uint64_t blocked_clients;
     uint64_t blocking_keys;

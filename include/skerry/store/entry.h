@@ -18,7 +18,7 @@ struct entry {
     uint32_t is_edited : 1;     /* a string that was changed in place: its encoding is "raw" */
     uint32_t snapshot_mark : 1; /* see walk.h */
     uint32_t has_field_deadlines : 1;
-    uint32_t usage : ENTRY_USAGE_BITS; /* the second of the last access, wrapping */
+    uint32_t usage : ENTRY_USAGE_BITS; /* see usage.h */
     union {
         struct {
             uint16_t inline_key_size;

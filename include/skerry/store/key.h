@@ -48,9 +48,8 @@ static inline int64_t key_deadline_ms(const struct key *key)
     return key->entry ? entry_deadline_ms(key->entry) : NO_DEADLINE;
 }
 
-/* As OBJECT ENCODING and OBJECT IDLETIME give them. */
+/* As OBJECT ENCODING gives it. */
 const char *key_encoding(const struct key *key);
-int64_t key_idle_seconds(const struct key *key, int64_t now_ms);
 
 /* The real size of its entry and its value, with `samples` as in a value_class, and of its slot in
  * the keyspace's table. */
@@ -80,9 +79,6 @@ static inline union value *key_ensure(struct key *key, enum value_type type)
 
 /* The key must exist. NO_DEADLINE removes its deadline. */
 void key_set_deadline(struct key *key, int64_t deadline_ms);
-
-/* The key must exist. Backdates its last use, as far as the entry can tell. */
-void key_set_idle_seconds(struct key *key, int64_t now_ms, uint64_t idle_seconds);
 
 /* The key must exist. */
 void key_remove(struct key *key);

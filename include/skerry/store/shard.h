@@ -37,6 +37,7 @@ struct database {
     size_t keys_with_field_deadlines;
     __int128 deadline_sum_ms;
     struct walk_position walk;
+    uint32_t eviction_hand; /* see victims.h */
 };
 
 struct garbage_value {
@@ -47,6 +48,7 @@ struct garbage_value {
 struct shard {
     struct database *databases;
     unsigned database_count;
+    unsigned used_database_count; /* those after them have never had a key */
     struct walk walk;
 
     /* A pass of the expiry sweep goes through the databases in order, and then rests. */
@@ -76,18 +78,6 @@ static ALWAYS_INLINE void database_open(struct database *database, struct bytes 
 {
     *key = (struct key){name, hash, database,
                         table_find_with(&database->keys, hash, name, entry_key_of_item)};
-}
-
-static inline uint32_t usage_at(int64_t now_ms)
-{
-    return (uint32_t)(now_ms / 1000) & ((1U << ENTRY_USAGE_BITS) - 1);
-}
-
-/* Counts as a use of a key that exists. Mostly this leaves its cache line clean. */
-static inline void key_touch(struct key *key, uint32_t usage)
-{
-    if (key->entry->usage != usage)
-        key->entry->usage = usage & ((1U << ENTRY_USAGE_BITS) - 1);
 }
 
 /* Call it after changing a key whose type has field deadlines, so that the sweep finds them. */
