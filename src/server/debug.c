@@ -4,7 +4,8 @@
 #include <math.h>
 #include <time.h>
 
-#include "server.h"
+#include "debug.h"
+#include "skerry/base/log.h"
 #include "skerry/engine/scripting.h"
 
 enum { MAX_SLEEP_SECONDS = 3600 };
@@ -46,6 +47,12 @@ static void debug_set_disable_deny_scripts(struct call *call)
 static void debug_error(struct call *call)
 {
     reply_errorf(call->reply, "%.*s", BYTES_PRINTF(call->args[2], INT_MAX));
+}
+
+static void debug_log(struct call *call)
+{
+    log_line(LOG_WARNING, "DEBUG LOG: %.*s", BYTES_PRINTF(call->args[2], INT_MAX));
+    reply_ok(call->reply);
 }
 
 /* ---- PROTOCOL. Client libraries' tests expect exactly these values. ---- */
@@ -142,6 +149,24 @@ static const struct command subcommands[] = {
      .summary = "Replies with a sample of one RESP type."},
     {"error", debug_error, 3, DEBUG_FLAGS,
      .since = "1.0.0", .syntax = "message", .summary = "Replies with the message as an error."},
+    {"log", debug_log, 3, DEBUG_FLAGS,
+     .since = "3.2.0", .syntax = "message", .summary = "Writes a line to the server's log."},
+    {"object", debug_object, 3, DEBUG_FLAGS, {KEY_AT(2, KEY_RO)},
+     .since = "1.0.0", .syntax = "key",
+     .summary = "Shows how a key is held, even one that is past its deadline.",
+     .difference = "It has no ql_ fields."},
+    {"digest", debug_digest, 2, DEBUG_FLAGS | ALL_SHARDS,
+     .since = "1.0.0", .summary = "Gives a fingerprint of all databases, which is zero if they are empty.",
+     .difference = "It is the same at any thread count, but is not Redis's."},
+    {"digest-value", debug_digest_value, -2, DEBUG_FLAGS, {KEYS_BETWEEN(2, -1, 1, KEY_RO | KEY_ACCESS)},
+     .since = "5.0.0", .syntax = "[key [key ...]]",
+     .summary = "Gives a fingerprint of each key's value.",
+     .difference = "The fingerprints are not Redis's."},
+    {"populate", debug_populate, -3, DEBUG_FLAGS | WRITES | GROWS | ALL_SHARDS,
+     .since = "2.8.0", .syntax = "count [prefix] [size]",
+     .summary = "Makes those of the strings key:0, key:1 and so on that are missing.",
+     .difference = "It is a write like any other, and is refused if the keys could not fit in the "
+                   "machine's memory."},
     {"help", call_help, 2, DEBUG_FLAGS, .since = "1.0.0", .summary = "Lists the subcommands."},
     {0},
 };

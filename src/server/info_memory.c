@@ -1,6 +1,4 @@
 /* INFO memory. */
-#include <unistd.h>
-
 #include "info.h"
 #include "memory_report.h"
 
@@ -52,8 +50,7 @@ void info_write_memory(struct report *report)
     info_add_field(report, "used_memory_dataset_perc", "%.2f%%", memory.dataset_percent);
     if (memory.allocator.is_known)
         write_allocator(report, &memory);
-    info_add_size(report, "total_system_memory",
-                  (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE));
+    info_add_size(report, "total_system_memory", memory_system_bytes());
     const struct settings *settings = report->call->settings;
     info_add_size(report, "maxmemory", (uint64_t)settings->max_memory_bytes);
     info_add_field(report, "maxmemory_policy", "%s",

@@ -17,6 +17,11 @@ static uint64_t read_resident_bytes(void)
     return is_known ? pages * (uint64_t)sysconf(_SC_PAGESIZE) : 0;
 }
 
+uint64_t memory_system_bytes(void)
+{
+    return (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);
+}
+
 struct memory_report memory_report_read(struct call *call, const struct server *server)
 {
     struct memory_report report = {.used_bytes = memory_used()};

@@ -19,6 +19,9 @@ struct memory_report {
 /* For an ALL_SHARDS command. */
 struct memory_report memory_report_read(struct call *call, const struct server *server);
 
+/* How much memory the machine has. */
+uint64_t memory_system_bytes(void);
+
 static inline double memory_ratio(uint64_t bytes, uint64_t base_bytes)
 {
     return base_bytes ? (double)bytes / (double)base_bytes : 0;

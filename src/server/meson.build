@@ -4,6 +4,8 @@ sources += files(
   'config_load.c',
   'cpus.c',
   'debug.c',
+  'debug_digest.c',
+  'debug_keys.c',
   'info.c',
   'info_activity.c',
   'info_keyspace.c',

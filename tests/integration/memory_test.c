@@ -60,3 +60,51 @@ TEST_WITH_SERVER(memory, the_peak_is_seen_without_being_asked_for, "")
     cr_assert_gt(client_info_number(client, "used_memory_peak"), 20000000);
     cr_assert_lt(client_info_number(client, "used_memory"), 20000000);
 }
+
+static struct response digest_after(const char *flags, const char *last_command)
+{
+    static const char *const commands[] = {
+        "DEBUG POPULATE 100", "RPUSH list a b",    "SADD set 1 2 3",           "ZADD zset 1 a 2 b",
+        "HSET hash a 1 b 2",  "XADD stream 1 a 1", "XGROUP CREATE stream g 0",
+    };
+    struct instance *server = instance_start("--enable-debug-command yes %s", flags);
+    struct client *client = instance_connect(server);
+    for (size_t i = 0; i < COUNT_OF(commands); i++)
+        client_call(client, "%s", commands[i]);
+    cr_assert_neq(client_call(client, "%s", last_command)->type, RESPONSE_ERROR);
+    client_send(client, "DEBUG DIGEST");
+    struct response digest = client_take(client);
+    client_close(client);
+    instance_stop(server);
+    return digest;
+}
+
+Test(memory, a_digest_depends_on_the_contents_alone)
+{
+    struct response plain = digest_after("--threads 1", "PING");
+    struct response other = digest_after(
+        "--threads 4 --set-max-intset-entries 0 --set-max-listpack-entries 0 "
+        "--hash-max-listpack-entries 0 --zset-max-listpack-entries 0 --list-max-listpack-size 1",
+        "PING");
+    REQUIRE_BYTES(other.text, plain.text);
+    response_free(&other);
+
+    const char *const changes[] = {
+        "SET key:1 x",
+        "RENAME key:1 x",
+        "MOVE key:1 1",
+        "EXPIRE key:1 100",
+        "LMOVE list list LEFT RIGHT",
+        "SREM set 2",
+        "ZADD zset 3 b",
+        "HSET hash a 2 b 1",
+        "XDEL stream 1",
+        "XREADGROUP GROUP g c STREAMS stream >",
+    };
+    for (size_t i = 0; i < COUNT_OF(changes); i++) {
+        other = digest_after("--threads 1", changes[i]);
+        cr_assert_not(bytes_equal(other.text, plain.text), "%s", changes[i]);
+        response_free(&other);
+    }
+    response_free(&plain);
+}
