@@ -115,6 +115,16 @@ static void evict_round(struct slice *slice, size_t bytes)
     }
 }
 
+static bool has_garbage_elsewhere(const struct station *station)
+{
+    const struct engine *engine = station->engine;
+    for (unsigned i = 0; i < engine->shard_count; i++)
+        if (&engine->stations[i] != station && engine->stations[i].offer.has_garbage)
+            return true;
+    return false;
+}
+
+/* Much may have happened since the step was planned, so it looks again. */
 static void evict(struct call *call)
 {
     struct station *station = &call->engine->stations[call->run->step->part];
@@ -126,6 +136,8 @@ static void evict(struct call *call)
         run_tally(call->run, TALLY_LAZILY_FREED, shard_free_garbage(shard, SLICE_BUDGET));
         return;
     }
+    if (has_garbage_elsewhere(station) || counted_bytes(call->engine) <= limit)
+        return;
     size_t target = limit - MIN(limit / SPARE_FRACTION, MOST_SPARE_BYTES);
     size_t candidates = victims_count_candidates(shard, call->settings);
     struct slice slice = {call, station, SLICE_BUDGET,

@@ -5,6 +5,7 @@
 #include "internal.h"
 #include "skerry/base/clock.h"
 #include "skerry/base/log.h"
+#include "skerry/engine/engine.h"
 #include "skerry/engine/registry.h"
 
 static void free_replica(struct replica *replica)
