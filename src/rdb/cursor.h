@@ -70,7 +70,8 @@ static inline uint64_t cursor_big_endian(struct cursor *cursor, size_t size)
 
 static inline int64_t cursor_signed(struct cursor *cursor, size_t size)
 {
-    return (int64_t)(cursor_little_endian(cursor, size) << (64 - 8 * size)) >> (64 - 8 * size);
+    size_t spare_bits = (64 - 8 * size) % 64;
+    return (int64_t)(cursor_little_endian(cursor, size) << spare_bits) >> spare_bits;
 }
 
 static inline unsigned cursor_byte(struct cursor *cursor)

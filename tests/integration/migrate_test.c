@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "support/instance.h"
+#include "support/scratch.h"
 
 #define MIGRATE "MIGRATE 127.0.0.1 %d "
 
@@ -104,6 +105,34 @@ Test(migrate, a_connection_that_the_target_closed_is_replaced)
     EXPECT(source, "+OK", MIGRATE "b 0 30000", target_server->port);
     EXPECT(target, ":2", "DBSIZE");
     stop();
+}
+
+Test(migrate, redis_replays_the_journal_of_restore_and_migrate)
+{
+    /* The set {a, 7} in version 11, which Redis 7.0 cannot read. */
+    static const char payload[] = "\\x14\\x0c\\x0c\\x00\\x00\\x00\\x02\\x00\\x81\\x61\\x02\\x07"
+                                  "\\x01\\xff\\x0b\\x00\\xa4\\x8e\\x36\\x6a\\x6e\\x46\\xa2\\xf6";
+    struct instance_options options = {.process.folder = scratch_folder()};
+    source_server = instance_start_with(options, "--threads 4 --appendonly yes");
+    target_server = instance_start("--threads 1");
+    source = instance_connect(source_server);
+    target = instance_connect(target_server);
+    EXPECT(source, "+OK", "MSET moved 1 copied 2 expired 3");
+    EXPECT(source, "+OK", MIGRATE "moved 0 30000", target_server->port);
+    EXPECT(source, "+OK", MIGRATE "copied 0 30000 COPY", target_server->port);
+    EXPECT(source, "+OK", "RESTORE expired 1 \"%s\" REPLACE ABSTTL", payload);
+    EXPECT(source, "+OK", "RESTORE set 1000000 \"%s\"", payload);
+    int64_t deadline_ms = client_call(source, "PEXPIRETIME set")->integer;
+    stop();
+
+    options.redis = true;
+    struct instance *server = instance_start_with(options, "--appendonly yes");
+    struct client *redis = instance_connect(server);
+    EXPECT_SOON(redis, "unordered [\"copied\" \"set\"]", "KEYS *");
+    EXPECT(redis, "unordered [\"a\" \"7\"]", "SMEMBERS set");
+    cr_assert_eq(client_call(redis, "PEXPIRETIME set")->integer, deadline_ms);
+    client_close(redis);
+    instance_stop(server);
 }
 
 /* Has the keys a and b migrated to a listener that says `answer` and then ends its side. */

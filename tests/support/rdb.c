@@ -315,6 +315,7 @@ static void require_round_trip(struct keyspace *keyspace)
 
 size_t keyspace_try_damage(struct bytes file, size_t round_count)
 {
+    REQUIRE(file.size > RDB_MAGIC_BYTES, "There is nothing to damage");
     unsigned short seed[3] = {1, 2, 3};
     size_t refused_count = 0, used_before = memory_used();
     for (size_t round = 0; round < round_count; round++) {
