@@ -66,6 +66,8 @@ unit_sources = files(
 integration_sources = files(
   'integration/blocking_test.c',
   'integration/eviction_test.c',
+  'integration/acl_file_test.c',
+  'integration/acl_table_test.c',
   'integration/expiry_test.c',
   'integration/harness_test.c',
   'integration/limits_test.c',

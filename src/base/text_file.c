@@ -2,7 +2,12 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <libgen.h>
+#include <limits.h>
 #include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 enum { READ_BYTES = 4096 };
@@ -33,6 +38,59 @@ bool text_file_read(const char *path, struct buffer *contents)
     close(file);
     errno = cause;
     return is_read;
+}
+
+/* ---- Writing ---- */
+
+static bool write_all(int file, struct bytes contents)
+{
+    while (contents.size > 0) {
+        ssize_t written = write(file, contents.data, contents.size);
+        if (written < 0)
+            return false;
+        contents = (struct bytes){contents.data + written, contents.size - (size_t)written};
+    }
+    return true;
+}
+
+/* `temporary` is a pattern for mkostemp. */
+static bool write_and_rename(char *temporary, const char *path, struct bytes contents)
+{
+    int file = mkostemp(temporary, O_CLOEXEC);
+    if (file < 0)
+        return false;
+    struct stat old;
+    bool is_done = (stat(path, &old) != 0 || fchmod(file, old.st_mode & ALLPERMS) == 0) &&
+                   write_all(file, contents) && fsync(file) == 0 && rename(temporary, path) == 0;
+    int cause = errno;
+    close(file);
+    if (!is_done)
+        unlink(temporary);
+    errno = cause;
+    return is_done;
+}
+
+static bool sync_folder(const char *path)
+{
+    int folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    bool is_synced = folder >= 0 && fsync(folder) == 0;
+    int cause = errno;
+    if (folder >= 0)
+        close(folder);
+    errno = cause;
+    return is_synced;
+}
+
+bool text_file_replace(const char *path, struct bytes contents)
+{
+    char resolved[PATH_MAX], temporary[PATH_MAX];
+    if (realpath(path, resolved))
+        path = resolved;
+    if (snprintf(temporary, sizeof temporary, "%s.XXXXXX", path) >= (int)sizeof temporary) {
+        errno = ENAMETOOLONG;
+        return false;
+    }
+    return write_and_rename(temporary, path, contents) && sync_folder(dirname(temporary));
 }
 
 /* ---- Decoding ---- */

@@ -99,6 +99,14 @@ static bool parse_program(struct call *call, struct program *program)
     return true;
 }
 
+static uint8_t find_key_use(const struct bytes *args, size_t arg_count)
+{
+    for (size_t i = 2; i < arg_count; i += bytes_is(args[i], "get") ? 3 : 2)
+        if (!bytes_is(args[i], "get") && !bytes_is(args[i], "overflow"))
+            return KEY_RW | KEY_ACCESS | KEY_UPDATE;
+    return KEY_RO | KEY_ACCESS;
+}
+
 /* ---- Arithmetic ---- */
 
 /* The number that the field holds when it is given the low bits of `bits`. */
@@ -179,7 +187,7 @@ static void bitfield(struct call *call)
 // clang-format off
 static const struct command commands[] = {
     {"bitfield", bitfield, -2, WRITES | GROWS, {KEY_AT(1, KEY_RW | KEY_ACCESS | KEY_UPDATE)},
-     .since = "3.2.0",
+     .find_key_use = find_key_use, .since = "3.2.0",
      .syntax = "key [<GET encoding offset | SET encoding offset value | "
                "INCRBY encoding offset increment | OVERFLOW <WRAP | SAT | FAIL>> ...]",
      .summary = "Reads, writes and adds to integers of any width within a string.",

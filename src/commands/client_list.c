@@ -1,6 +1,7 @@
 /* CLIENT: finding connections, and closing them. */
 #include "family.h"
 #include "skerry/engine/call.h"
+#include "skerry/engine/guard.h"
 #include "skerry/engine/registry.h"
 
 enum { QUOTED_MAX = 128 };
@@ -139,7 +140,7 @@ static bool parse_age(struct call *call, struct bytes text, struct choice *choic
 static bool parse_user(struct call *call, const struct bytes *name, struct choice *choice)
 {
     choice->user = name;
-    if (bytes_equal(*name, BYTES("default")))
+    if (guard_has_user(call->engine, *name))
         return true;
     reply_errorf(call->reply, "ERR No such user '%.*s'", BYTES_PRINTF(*name, QUOTED_MAX));
     return false;

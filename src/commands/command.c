@@ -5,19 +5,6 @@
 #include "skerry/engine/call.h"
 #include "skerry/engine/engine.h"
 
-/* Takes "get" or "config|set". */
-static const struct command_entry *find_by_full_name(const struct call *call, struct bytes name)
-{
-    const struct command_table *table = engine_commands(call->engine);
-    const char *bar = memchr(name.data, '|', name.size);
-    if (!bar)
-        return command_table_find(table, name);
-    size_t size = (size_t)(bar - name.data);
-    const struct command_entry *parent = command_table_find(table, (struct bytes){name.data, size});
-    return parent ? command_find_child(parent, (struct bytes){bar + 1, name.size - size - 1})
-                  : NULL;
-}
-
 static void command_count(struct call *call)
 {
     reply_integer(call->reply, (int64_t)command_table_count(engine_commands(call->engine)));
@@ -41,7 +28,8 @@ static void command_info(struct call *call)
     }
     reply_array(call->reply, call->arg_count - 2);
     for (size_t i = 2; i < call->arg_count; i++) {
-        const struct command_entry *command = find_by_full_name(call, call->args[i]);
+        const struct command_entry *command =
+            command_table_find_full(engine_commands(call->engine), call->args[i]);
         if (command)
             command_reply_info(call->reply, command);
         else
@@ -57,7 +45,8 @@ static void command_docs(struct call *call)
     }
     size_t mark = reply_mark(call->reply), count = 0;
     for (size_t i = 2; i < call->arg_count; i++) {
-        const struct command_entry *command = find_by_full_name(call, call->args[i]);
+        const struct command_entry *command =
+            command_table_find_full(engine_commands(call->engine), call->args[i]);
         if (command) {
             command_reply_docs(call->reply, command);
             count++;
@@ -76,7 +65,8 @@ static bool passes_filter(const struct call *call, const struct command_entry *c
     if (bytes_is(kind, "pattern"))
         return glob_match_any_case(wanted, command->name);
     /* No command comes from a module. */
-    return bytes_is(kind, "aclcat") && command_is_in_category(command, wanted);
+    return bytes_is(kind, "aclcat") &&
+           (command_categories(command) & command_find_category(wanted));
 }
 
 /* Returns how many names it wrote. */
@@ -114,9 +104,7 @@ static const char *find_request_keys(const struct call *call, const struct bytes
                                      size_t arg_count, key_position_list *keys)
 {
     const struct command_entry *command =
-        command_table_find(engine_commands(call->engine), args[0]);
-    if (command && command->child_count > 0 && arg_count > 1)
-        command = command_find_child(command, args[1]);
+        command_table_resolve(engine_commands(call->engine), args, arg_count);
     if (!command)
         return "ERR Invalid command specified";
     const struct command *row = &command->row;
@@ -183,9 +171,7 @@ static const struct command subcommands[] = {
      .summary = "Picks out the keys of a request."},
     {"getkeysandflags", command_getkeysandflags, -3, ANY_TIME,
      .since = "7.0.0", .syntax = "command [arg [arg ...]]",
-     .summary = "Picks out the keys of a request, with what it may do to each.",
-     .difference = "The flags of SET and BITFIELD are the widest that the command may need, "
-                   "whatever its options."},
+     .summary = "Picks out the keys of a request, with what it may do to each."},
     {"help", call_help, 2, ANY_TIME, .since = "5.0.0", .summary = "Lists the subcommands."},
     {0},
 };

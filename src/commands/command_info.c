@@ -1,11 +1,6 @@
 /* What COMMAND INFO says about a row: its flags, ACL categories and keys. */
 #include "command_shapes.h"
 
-struct bit_name {
-    uint32_t bit;
-    const char *name;
-};
-
 /* `names` ends with an empty row. */
 static void reply_bit_names(struct reply *reply, uint32_t bits, const struct bit_name *names)
 {
@@ -17,62 +12,6 @@ static void reply_bit_names(struct reply *reply, uint32_t bits, const struct bit
         }
     }
     reply_set_at(reply, mark, count);
-}
-
-/* ---- Categories ---- */
-
-/* Those that follow from flags, in the bits above `enum command_category`. */
-enum {
-    ACL_READ = 1 << 24,
-    ACL_WRITE = 1 << 25,
-    ACL_PUBSUB = 1 << 26,
-    ACL_ADMIN = 1 << 27,
-    ACL_FAST = 1 << 28,
-    ACL_SLOW = 1 << 29,
-    ACL_BLOCKING = 1 << 30,
-};
-
-/* This and the other lists of names are in Redis's order. */
-static const struct bit_name category_names[] = {
-    {ACL_KEYSPACE, "@keyspace"},
-    {ACL_READ, "@read"},
-    {ACL_WRITE, "@write"},
-    {ACL_SET, "@set"},
-    {ACL_SORTEDSET, "@sortedset"},
-    {ACL_LIST, "@list"},
-    {ACL_HASH, "@hash"},
-    {ACL_STRING, "@string"},
-    {ACL_BITMAP, "@bitmap"},
-    {ACL_HYPERLOGLOG, "@hyperloglog"},
-    {ACL_GEO, "@geo"},
-    {ACL_STREAM, "@stream"},
-    {ACL_PUBSUB, "@pubsub"},
-    {ACL_ADMIN, "@admin"},
-    {ACL_FAST, "@fast"},
-    {ACL_SLOW, "@slow"},
-    {ACL_BLOCKING, "@blocking"},
-    {ACL_DANGEROUS, "@dangerous"},
-    {ACL_CONNECTION, "@connection"},
-    {ACL_TRANSACTION, "@transaction"},
-    {ACL_SCRIPTING, "@scripting"},
-    {0},
-};
-
-static uint32_t categories_of(const struct command_entry *command)
-{
-    uint32_t flags = command->row.flags;
-    return command->family->categories | command->row.categories | (flags & READS ? ACL_READ : 0) |
-           (flags & WRITES ? ACL_WRITE : 0) | (flags & PUBSUB ? ACL_PUBSUB : 0) |
-           (flags & ADMIN ? ACL_ADMIN | ACL_DANGEROUS : 0) | (flags & FAST ? ACL_FAST : ACL_SLOW) |
-           (flags & BLOCKS ? ACL_BLOCKING : 0);
-}
-
-bool command_is_in_category(const struct command_entry *command, struct bytes category)
-{
-    for (const struct bit_name *known = category_names; known->name; known++)
-        if (bytes_is(category, known->name + 1))
-            return categories_of(command) & known->bit;
-    return false;
 }
 
 /* ---- Keys ---- */
@@ -181,7 +120,7 @@ static const struct bit_name flag_names[] = {
 void command_reply_info(struct reply *reply, const struct command_entry *command)
 {
     const struct command *row = &command->row;
-    INVARIANT(row->flags < MOVABLE_KEYS && row->categories < ACL_READ);
+    INVARIANT(row->flags < MOVABLE_KEYS);
     struct key_spec range;
     bool has_fixed_keys = find_key_range(row, &range);
 
@@ -192,7 +131,7 @@ void command_reply_info(struct reply *reply, const struct command_entry *command
     reply_integer(reply, range.first);
     reply_integer(reply, range.last);
     reply_integer(reply, range.step);
-    reply_bit_names(reply, categories_of(command), category_names);
+    reply_bit_names(reply, command_categories(command), command_category_names);
     reply_set(reply, 0); /* tips, which are for cluster proxies */
     reply_key_specs(reply, row);
 

@@ -13,9 +13,6 @@ void command_reply_docs(struct reply *reply, const struct command_entry *command
 /* A set of the names of `enum key_use` bits. */
 void command_reply_key_use(struct reply *reply, uint32_t use);
 
-/* `category` is an ACL category's name without the @, in any letter case. */
-bool command_is_in_category(const struct command_entry *command, struct bytes category);
-
 /* How many of `keys` the row uses. Keys from `find_keys` are shown as one more. */
 static inline size_t command_key_spec_count(const struct command *row)
 {

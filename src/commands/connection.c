@@ -3,6 +3,7 @@
 #include "database.h"
 #include "family.h"
 #include "skerry/base/version.h"
+#include "skerry/engine/guard.h"
 #include "skerry/engine/session.h"
 
 static void ping(struct call *call)
@@ -47,30 +48,22 @@ static void select_database(struct call *call)
     reply_ok(call->reply);
 }
 
-/* The only user is "default". It has no password, so any password will do. */
-static bool authenticate(struct call *call, struct bytes user)
-{
-    if (bytes_equal(user, BYTES("default")))
-        return true;
-    reply_error(call->reply, "WRONGPASS invalid username-password pair or user is disabled.");
-    return false;
-}
-
 static void auth(struct call *call)
 {
+    struct bytes user = call->arg_count == 2 ? BYTES("default") : call->args[1];
     if (call->arg_count > 3)
         call_syntax_error(call);
-    else if (call->arg_count == 2)
+    else if (call->arg_count == 2 && !guard_has_password(call->engine))
         reply_error(call->reply,
                     "ERR AUTH <password> called without any password configured for the default "
                     "user. Are you sure your configuration is correct?");
-    else if (authenticate(call, call->args[1]))
+    else if (call_log_in(call, user, call->args[call->arg_count - 1]))
         reply_ok(call->reply);
 }
 
 struct greeting {
     int64_t protocol;
-    const struct bytes *user, *name; /* NULL if not given */
+    const struct bytes *user, *name; /* NULL if not given; the password follows the user */
 };
 
 static bool parse_greeting(struct call *call, struct greeting *greeting)
@@ -107,8 +100,16 @@ static bool parse_greeting(struct call *call, struct greeting *greeting)
 static void hello(struct call *call)
 {
     struct greeting greeting;
-    if (!parse_greeting(call, &greeting) || (greeting.user && !authenticate(call, *greeting.user)))
+    if (!parse_greeting(call, &greeting) ||
+        (greeting.user && !call_log_in(call, greeting.user[0], greeting.user[1])))
         return;
+    if (call_needs_login(call)) {
+        reply_error(call->reply,
+                    "NOAUTH HELLO must be called with the client already authenticated, otherwise "
+                    "the HELLO <proto> AUTH <user> <pass> option can be used to authenticate the "
+                    "client and select the RESP protocol version at the same time");
+        return;
+    }
     if (greeting.name)
         session_set_label(call->session, LABEL_NAME, *greeting.name);
     session_set_protocol(call, (enum protocol)greeting.protocol);
@@ -143,16 +144,15 @@ static const struct command commands[] = {
     {"quit", quit, -1, HANDSHAKE_FLAGS | NOT_QUEUED | WHILE_SUBSCRIBED,
      .since = "1.0.0", .summary = "Closes the connection once earlier replies are sent."},
     {"reset", reset, 1, HANDSHAKE_FLAGS | NOT_QUEUED | WHILE_SUBSCRIBED | USES_SESSION |
-                        USES_WATCHES | USES_SUBSCRIPTIONS,
+                        USES_WATCHES | USES_SUBSCRIPTIONS | AFTER_EARLIER,
      .since = "6.2.0", .summary = "Makes the connection like a new one."},
     {"select", select_database, 2, WHILE_LOADING | WHILE_STALE | FAST,
      .since = "1.0.0", .syntax = "index",
      .summary = "Chooses the database for the connection's later commands."},
-    {"auth", auth, -2, HANDSHAKE_FLAGS, .is_secret = command_all_secret,
+    {"auth", auth, -2, HANDSHAKE_FLAGS | AFTER_EARLIER, .is_secret = command_all_secret,
      .since = "1.0.0", .syntax = "[username] password",
-     .summary = "Logs the connection in as a user.",
-     .difference = "The only user is \"default\", which has no password."},
-    {"hello", hello, -1, HANDSHAKE_FLAGS, .is_secret = is_credential,
+     .summary = "Logs the connection in as a user."},
+    {"hello", hello, -1, HANDSHAKE_FLAGS | AFTER_EARLIER, .is_secret = is_credential,
      .since = "6.0.0", .syntax = "[protover [AUTH username password] [SETNAME clientname]]",
      .summary = "Chooses RESP2 or RESP3, and describes the server."},
     {0},

@@ -1,14 +1,17 @@
 #include "skerry/engine/pubsub.h"
 
 #include "family.h"
-#include "skerry/engine/call.h"
+#include "skerry/engine/guard.h"
 
 static void subscribe_to(struct call *call, enum topic_kind kind)
 {
     if (kind == TOPIC_SHARD_CHANNEL && call_is_nested(call))
         reply_error(call->reply, "ERR SSUBSCRIBE isn't allowed for a DENY BLOCKING client");
     else
-        pubsub_subscribe(call, kind, call->args + 1, call->arg_count - 1);
+        /* A subscription lasts, so it must not slip past an ACL SETUSER that was planned beside it.
+         */
+        if (call_is_still_allowed(call))
+            pubsub_subscribe(call, kind, call->args + 1, call->arg_count - 1);
 }
 
 static void unsubscribe_from(struct call *call, enum topic_kind kind)
@@ -89,11 +92,13 @@ static const struct command subcommands[] = {
 };
 
 static const struct command commands[] = {
-    {"subscribe", subscribe, -2, SUBSCRIBES, .since = "2.0.0", .syntax = "channel [channel ...]",
+    {"subscribe", subscribe, -2, SUBSCRIBES, .channels = CHANNELS_ALL, .since = "2.0.0",
+     .syntax = "channel [channel ...]",
      .summary = "Starts receiving the messages of these channels."},
-    {"psubscribe", psubscribe, -2, SUBSCRIBES, .since = "2.0.0", .syntax = "pattern [pattern ...]",
+    {"psubscribe", psubscribe, -2, SUBSCRIBES, .channels = CHANNEL_PATTERNS, .since = "2.0.0",
+     .syntax = "pattern [pattern ...]",
      .summary = "Starts receiving the messages of every channel that matches a pattern."},
-    {"ssubscribe", ssubscribe, -2, SUBSCRIBES, .since = "7.0.0",
+    {"ssubscribe", ssubscribe, -2, SUBSCRIBES, .channels = CHANNELS_ALL, .since = "7.0.0",
      .syntax = "shardchannel [shardchannel ...]",
      .summary = "Starts receiving the messages of these shard channels."},
     {"unsubscribe", unsubscribe, -1, UNSUBSCRIBES, .since = "2.0.0",
@@ -103,9 +108,11 @@ static const struct command commands[] = {
     {"sunsubscribe", sunsubscribe, -1, UNSUBSCRIBES, .since = "7.0.0",
      .syntax = "[shardchannel [shardchannel ...]]",
      .summary = "Leaves these shard channels, or all of them."},
-    {"publish", publish, 3, PUBLISHES, .since = "2.0.0", .syntax = "channel message",
+    {"publish", publish, 3, PUBLISHES, .channels = CHANNEL_FIRST, .since = "2.0.0",
+     .syntax = "channel message",
      .summary = "Sends a message to a channel's subscribers, and counts them."},
-    {"spublish", spublish, 3, PUBLISHES, .since = "7.0.0", .syntax = "shardchannel message",
+    {"spublish", spublish, 3, PUBLISHES, .channels = CHANNEL_FIRST, .since = "7.0.0",
+     .syntax = "shardchannel message",
      .summary = "Sends a message to a shard channel's subscribers, and counts them."},
     {"pubsub", NULL, -2, .subcommands = subcommands, .since = "2.8.0",
      .summary = "Shows who is subscribed to what."},

@@ -6,7 +6,7 @@
 
 #include "family.h"
 #include "index_range.h"
-#include "skerry/engine/call.h"
+#include "skerry/engine/guard.h"
 #include "skerry/engine/session.h"
 #include "skerry/types/hash.h"
 #include "skerry/types/list.h"
@@ -61,6 +61,16 @@ static const char *find_asterisk(struct bytes pattern)
     return pattern.size ? memchr(pattern.data, '*', pattern.size) : NULL;
 }
 
+/* A pattern may name any key. */
+static bool check_pattern(struct call *call, const char *option)
+{
+    if (call_may_read_any_key(call))
+        return true;
+    reply_errorf(call->reply, "ERR %s option of SORT denied due to insufficient ACL permissions.",
+                 option);
+    return false;
+}
+
 /* The option has its values. */
 static bool parse_option(struct sort *sort, const struct bytes *option)
 {
@@ -75,8 +85,10 @@ static bool parse_option(struct sort *sort, const struct bytes *option)
     } else if (bytes_is(option[0], "by")) {
         sort->by = &option[1];
         sort->keeps_order |= !find_asterisk(option[1]);
+        return !find_asterisk(option[1]) || check_pattern(call, "BY");
     } else if (bytes_is(option[0], "get")) {
         *VECTOR_PUSH(&sort->gets) = option[1];
+        return check_pattern(call, "GET");
     } else if (bytes_is(option[0], "store") && call->command->row.flags & WRITES) {
         sort->store = &option[1];
     } else {

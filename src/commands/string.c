@@ -182,6 +182,14 @@ static void set(struct call *call)
         set_with_options(call, call->args[2], &options);
 }
 
+static uint8_t find_set_key_use(const struct bytes *args, size_t arg_count)
+{
+    for (size_t i = 3; i < arg_count; i++)
+        if (bytes_is(args[i], "get"))
+            return KEY_RW | KEY_ACCESS | KEY_UPDATE;
+    return KEY_OW | KEY_UPDATE;
+}
+
 static void setex(struct call *call)
 {
     set_with_options(call, call->args[3],
@@ -262,7 +270,7 @@ static const struct command commands[] = {
                "PXAT unix-time-milliseconds | PERSIST]",
      .summary = "Reads a string and changes when it expires."},
     {"set", set, -3, WRITES | GROWS, {KEY_AT(1, KEY_RW | KEY_ACCESS | KEY_UPDATE)},
-     .since = "1.0.0",
+     .find_key_use = find_set_key_use, .since = "1.0.0",
      .syntax = "key value [NX | XX] [GET] [EX seconds | PX milliseconds | "
                "EXAT unix-time-seconds | PXAT unix-time-milliseconds | KEEPTTL]",
      .summary = "Stores a string in place of whatever the key held."},

@@ -57,6 +57,9 @@ enum verdict admit_slowly(struct session *session, const struct command_entry *c
                            "set to \"local\", you can run it from a local connection, otherwise "
                            "you need to set this option in the configuration file, and then "
                            "restart the server.");
+    else if (!guard_allows(session, (struct attempt){command, args, arg_count}, OCCASION_REQUEST,
+                           reply))
+        return REFUSED;
     else if (session->transaction && (command->row.flags & NO_MULTI))
         reply_error(reply, "ERR Command not allowed inside a transaction");
     else if (session->subscriber && !session->resp3 && !(command->row.flags & WHILE_SUBSCRIBED))

@@ -1,16 +1,13 @@
 /* The checks that a request passes before it is routed or queued. */
 #pragma once
 
-#include "internal.h"
+#include "guard_internal.h"
 
 /* The command or subcommand that a request names, or NULL. Its arity is not checked. */
 static inline const struct command_entry *admit_find(const struct engine *engine,
                                                      const struct bytes *args, size_t arg_count)
 {
-    const struct command_entry *command = command_table_find(engine->commands, args[0]);
-    if (command && UNLIKELY(command->child_count > 0) && arg_count > 1)
-        return command_find_child(command, args[1]);
-    return command;
+    return command_table_resolve(engine->commands, args, arg_count);
 }
 
 enum verdict {
@@ -44,7 +41,8 @@ static inline enum verdict admit(struct engine *engine, struct session *session,
 {
     if (LIKELY(command && command_accepts(&command->row, arg_count) && !session->subscriber &&
                !(command->row.flags & (NO_MULTI | DEBUGS)) && !atomic_load(&engine->closed_gates) &&
-               session->worker->eviction.pressure < PRESSURE_BEHIND))
+               session->worker->eviction.pressure < PRESSURE_BEHIND &&
+               guard_has_cleared(engine, session)))
         return ADMITTED;
     return admit_slowly(session, command, args, arg_count, reply);
 }

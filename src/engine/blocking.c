@@ -1,5 +1,6 @@
 #include "blocking.h"
 
+#include "skerry/engine/guard.h"
 #include "skerry/engine/job.h"
 
 /* A waiter's place in one key's queue. */
@@ -184,7 +185,8 @@ static void run_again(const struct call *feeder, struct waiter *waiter)
     size_t first = deliveries->count;
     waiter->has_blocked_again = false;
     run->serving = waiter;
-    run_nested(&call, request);
+    if (waiter->condition || call_is_still_allowed(&call))
+        run_nested(&call, request);
     run->serving = NULL;
     VECTOR_FREE(&args);
     if (waiter->has_blocked_again)

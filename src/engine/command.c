@@ -8,6 +8,7 @@ enum { INDEX_BITS = 11, INDEX_SIZE = 1 << INDEX_BITS };
 
 struct command_table {
     VECTOR(struct command_entry *) entries;
+    unsigned last_number;
     /* Open addressing. `folded` settles most names without a look at the entry. */
     struct {
         uint64_t folded;
@@ -46,6 +47,18 @@ const struct command_entry *command_find_child(const struct command_entry *paren
         if (bytes_is(name, parent->children[i].row.name))
             return &parent->children[i];
     return NULL;
+}
+
+const struct command_entry *command_table_find_full(const struct command_table *table,
+                                                    struct bytes name)
+{
+    const char *bar = memchr(name.data, '|', name.size);
+    if (!bar)
+        return command_table_find(table, name);
+    size_t size = (size_t)(bar - name.data);
+    const struct command_entry *parent = command_table_find(table, (struct bytes){name.data, size});
+    return parent ? command_find_child(parent, (struct bytes){bar + 1, name.size - size - 1})
+                  : NULL;
 }
 
 /* The full name and the capitals share one block. */
@@ -95,6 +108,7 @@ static struct command_entry *ensure_entry(struct command_table *table, struct co
     INVARIANT(table->entries.count < INDEX_SIZE / 2);
     struct command_entry *entry = memory_alloc(sizeof *entry);
     *entry = wanted;
+    entry->number = ++table->last_number;
     entry->has_one_plain_key = has_one_plain_key(&entry->row);
     entry->has_collection_keys =
         entry->family->categories & (ACL_SET | ACL_SORTEDSET | ACL_LIST | ACL_HASH | ACL_STREAM);
@@ -127,6 +141,7 @@ void command_table_add(struct command_table *table, const struct command_family 
         struct command_entry *entry = ensure_entry(table, made);
         for (const struct command *child = row->subcommands; child && child->name; child++) {
             made.row = *child;
+            made.number = ++table->last_number;
             add_child(entry, made);
         }
     }
@@ -156,6 +171,11 @@ void command_table_destroy(struct command_table *table)
     memory_free(table, sizeof *table);
 }
 
+size_t command_table_last_number(const struct command_table *table)
+{
+    return table->last_number;
+}
+
 size_t command_table_count(const struct command_table *table)
 {
     return table->entries.count;
@@ -164,6 +184,18 @@ size_t command_table_count(const struct command_table *table)
 const struct command_entry *command_table_at(const struct command_table *table, size_t index)
 {
     return table->entries.items[index];
+}
+
+const struct command_entry *command_table_next(const struct command_table *table,
+                                               struct command_cursor *cursor)
+{
+    if (cursor->index == table->entries.count)
+        return NULL;
+    const struct command_entry *parent = table->entries.items[cursor->index];
+    if (cursor->child < parent->child_count)
+        return &parent->children[cursor->child++];
+    *cursor = (struct command_cursor){cursor->index + 1};
+    return parent;
 }
 
 static void find_spec_keys(const struct key_spec *spec, const struct bytes *args, size_t arg_count,
@@ -186,8 +218,11 @@ static void find_spec_keys(const struct key_spec *spec, const struct bytes *args
 void command_find_keys(const struct command *row, const struct bytes *args, size_t arg_count,
                        key_position_list *found)
 {
+    size_t first = found->count;
     for (size_t i = 0; i < COUNT_OF(row->keys) && row->keys[i].first; i++)
         find_spec_keys(&row->keys[i], args, arg_count, found);
+    if (row->find_key_use)
+        found->items[first].use = row->find_key_use(args, arg_count);
     if (row->find_keys)
         row->find_keys(args, arg_count, found);
 }

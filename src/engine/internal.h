@@ -95,6 +95,7 @@ struct engine {
     const struct command_table *commands;
     struct engine_host host;
     struct library_store *library_store;
+    struct guard *guard; /* may be NULL */
     unsigned shard_count;
     shard_set all_shards;
     struct station *stations;
@@ -113,6 +114,7 @@ struct engine {
     uint64_t tallies_at_reset[TALLY_COUNT];
 
     /* Any thread's. */
+    _Atomic uint64_t guard_epoch; /* grows after the guard's rules have changed */
     _Atomic uint32_t closed_gates;
     _Atomic bool is_snapshot_cancelled;
     _Atomic unsigned walking_shards; /* the last to finish has seen the others' chunks written */

@@ -275,7 +275,8 @@ static NO_INLINE void plan_in_transaction(struct planner *planner, struct step *
     } else if (!(flags & RUNS_QUEUE) || transaction->is_doomed) {
         route_any(planner, step);
         counter_add(&planner->worker->tallies[TALLY_COMMANDS], 1);
-    } else if (session->watches || transaction->needs_one_step) {
+    } else if (session->watches || transaction->needs_one_step ||
+               transaction->guard_epoch != guard_epoch(planner->engine)) {
         plan_queue_in_one_step(planner, step);
     } else {
         plan_queue_in_place(planner, *step);
@@ -372,6 +373,15 @@ static void plan_protocol_error(struct planner *planner, const char *error)
     planner->session->is_quitting = planner->ends_share = true;
 }
 
+/* A stranger must not be able to make the server hold much. */
+static NO_INLINE bool refuse_if_large(struct planner *planner, struct bytes input)
+{
+    const char *error = guard_needs_login(planner->session) ? request_check_small(input) : NULL;
+    if (error)
+        plan_protocol_error(planner, error);
+    return error != NULL;
+}
+
 /* Rewrites an inline command as an array, so that every later stage sees one form. */
 static NO_INLINE bool plan_inline_request(struct planner *planner, struct bytes line)
 {
@@ -406,6 +416,8 @@ static void plan_input(struct planner *planner)
     planner->ends_share = false;
     while (rest.size > 0 && !planner->ends_share && batch->args.count < args_end &&
            rest.data - start < BATCH_BYTES) {
+        if (UNLIKELY(session->needs_login) && refuse_if_large(planner, rest))
+            break;
         size_t first_arg = batch->args.count, size = 0;
         enum request_status status =
             request_parse(&session->parser, rest, max_bulk_bytes, &batch->args, &size);

@@ -277,6 +277,20 @@ void pubsub_notify(struct call *call, const struct key *key, const char *event)
 
 /* ---- Inspecting ---- */
 
+bool pubsub_has_topic(const struct session *session,
+                      bool (*test)(const void *context, enum topic_kind kind, struct bytes name),
+                      const void *context)
+{
+    for (enum topic_kind kind = 0; session->subscriber && kind < TOPIC_KIND_COUNT; kind++) {
+        const struct table *subscriptions = &session->subscriber->subscriptions[kind];
+        struct table_iterator iterator = {0};
+        for (const struct subscription *next; (next = table_next(subscriptions, &iterator));)
+            if (test(context, kind, subscription_name(next)))
+                return true;
+    }
+    return false;
+}
+
 size_t pubsub_count_topics(const struct call *call, enum topic_kind kind)
 {
     return topics_of(call, kind)->count;

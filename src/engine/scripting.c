@@ -52,6 +52,9 @@ const struct command_entry *script_admit_command(struct call *call,
         reply_error(reply, "ERR Wrong number of args calling Redis command from script");
     else if (UNLIKELY(!is_for_scripts(call->engine, &command->row)))
         reply_error(reply, "ERR This Redis command is not allowed from script");
+    else if (!guard_allows(call->session, (struct attempt){command, args, arg_count},
+                           OCCASION_SCRIPT, reply))
+        return NULL;
     else if (terms->is_read_only && (command->row.flags & (WRITES | MAY_REPLICATE)))
         reply_error(reply, "ERR Write commands are not allowed from read-only scripts.");
     else if (UNLIKELY(terms->allows_stale) && !(command->row.flags & WHILE_STALE) &&
@@ -65,8 +68,12 @@ const struct command_entry *script_admit_command(struct call *call,
 enum permission script_check_permission(struct call *call, const struct bytes *args,
                                         size_t arg_count)
 {
-    return admit_find(call->engine, args, arg_count) ? PERMISSION_GRANTED
-                                                     : PERMISSION_NO_SUCH_COMMAND;
+    struct attempt attempt = {admit_find(call->engine, args, arg_count), args, arg_count};
+    if (!attempt.command)
+        return PERMISSION_NO_SUCH_COMMAND;
+    bool is_granted = command_accepts(&attempt.command->row, arg_count) &&
+                      guard_allows(call->session, attempt, OCCASION_QUESTION, NULL);
+    return is_granted ? PERMISSION_GRANTED : PERMISSION_DENIED;
 }
 
 void script_allow_debug(struct call *call, bool is_allowed)

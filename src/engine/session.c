@@ -10,6 +10,7 @@ void session_open(struct session *session, struct worker *worker)
 {
     session->worker = worker;
     registry_add(session);
+    guard_greet(session);
 }
 
 void session_close(struct session *session)
@@ -18,6 +19,7 @@ void session_close(struct session *session)
     if (session->extension)
         session->extension->close(session->extension);
     registry_remove(session);
+    guard_leave(session);
 
     if (session->is_noticed)
         chain_remove(&session->worker->noticed_sessions, &session->notice_link);
@@ -246,6 +248,7 @@ void session_reset(struct call *call)
     session->database = 0;
     session_set_protocol(call, RESP2);
     session_set_label(session, LABEL_NAME, BYTES(""));
+    guard_greet(session);
 }
 
 void session_set_label(struct session *session, enum session_label label, struct bytes text)

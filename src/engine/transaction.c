@@ -191,6 +191,7 @@ void transaction_multi(struct call *call)
     session->transaction = memory_alloc(sizeof *session->transaction);
     *session->transaction =
         (struct transaction){.requests = blob_create(FIRST_QUEUE_BYTES), .flags.all = UINT32_MAX};
+    session->transaction->guard_epoch = guard_epoch(call->engine);
     reply_ok(call->reply);
 }
 
@@ -217,6 +218,8 @@ static void run_queue(struct call *call, const struct transaction *transaction)
         queued.database = call->session->database;
         call->run->is_tracked =
             call->session->tracker && tracker_wants_reads(call->session->tracker);
+        if (!guard_allows(call->session, call_attempt(&queued), OCCASION_EXEC, call->reply))
+            continue;
         run_tally(call->run, TALLY_COMMANDS, 1);
         run_nested(&queued, request);
     }

@@ -7,7 +7,8 @@ struct transaction {
     struct blob *requests; /* as they were sent */
     VECTOR(const struct command_entry *) commands;
     struct flag_summary flags;
-    bool is_doomed; /* a command was refused while queueing */
+    uint64_t guard_epoch; /* as of MULTI; in a later one, EXEC checks each command again */
+    bool is_doomed;       /* a command was refused while queueing */
     /* A command uses the session or runs others, so what follows it cannot be planned ahead. */
     bool needs_one_step;
 };

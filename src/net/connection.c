@@ -8,6 +8,9 @@
 #include "skerry/base/log.h"
 #include "skerry/engine/registry.h"
 
+/* Unsent replies to a client that has not logged in. */
+enum { STRANGER_OUTPUT_BYTES = 1024 * 1024 };
+
 struct connection {
     struct socket socket;
     struct loop *loop;
@@ -150,7 +153,8 @@ static bool is_over_output_limit(struct connection *connection)
         &connection->loop->network->settings->output_limits[session_class(&connection->session)];
     int64_t size = (int64_t)unsent_bytes(connection);
     int64_t hard_bytes = limit->hard_bytes, soft_bytes = limit->soft_bytes;
-    if (hard_bytes > 0 && size >= hard_bytes)
+    if ((hard_bytes > 0 && size >= hard_bytes) ||
+        (size >= STRANGER_OUTPUT_BYTES && connection->session.needs_login))
         return true;
     if (LIKELY(soft_bytes == 0 || size < soft_bytes)) {
         connection->over_soft_limit_since_us = 0;

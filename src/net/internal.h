@@ -36,6 +36,7 @@ struct loop {
 struct network {
     /* Fixed once the threads run. */
     const struct settings *settings;
+    struct engine *engine;
     struct loop *loops;
     unsigned loop_count;
     unsigned running_count;

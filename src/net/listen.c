@@ -12,15 +12,16 @@
 
 #include "internal.h"
 #include "skerry/base/log.h"
+#include "skerry/engine/guard.h"
 
 enum { ACCEPTS_PER_TURN = 256, KEEPALIVE_PROBES = 3 };
 
 static const char too_many_clients[] = "-ERR max number of clients reached\r\n";
 static const char denied[] =
     "-DENIED Redis is running in protected mode: this Skerry server has no password, so it takes "
-    "connections only from loopback and its Unix socket. To let others in, make sure that only "
-    "clients you trust can reach it, then set 'protected-mode no' in its config file or with "
-    "CONFIG SET.\r\n";
+    "connections only from loopback and its Unix socket. To let others in, set 'requirepass' or "
+    "give the default user a password. If only clients you trust can reach it, you may instead set "
+    "'protected-mode no' in its config file or with CONFIG SET.\r\n";
 
 /* ---- Listening ---- */
 
@@ -191,7 +192,8 @@ static void welcome(struct listener *listener, int fd, const struct sockaddr_sto
     const struct settings *settings = network->settings;
     if (network->client_count >= (uint64_t)settings->max_clients) {
         turn_away(network, fd, too_many_clients);
-    } else if (settings->protected_mode && !is_local(peer)) {
+    } else if (settings->protected_mode && !is_local(peer) &&
+               !guard_has_password(network->engine)) {
         turn_away(network, fd, denied);
     } else {
         if (listener->is_tcp)

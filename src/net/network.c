@@ -121,6 +121,7 @@ static int start_thread(struct loop *loop, unsigned index)
 
 bool network_start(struct network *network, struct engine *engine, struct buffer *error)
 {
+    network->engine = engine;
     for (unsigned i = 0; i < network->loop_count; i++)
         network->loops[i].worker = engine_worker(engine, i);
 

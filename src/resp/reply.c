@@ -249,6 +249,12 @@ void reply_text_field(struct reply *reply, const char *name, const char *text)
     reply_bulk_text(reply, text);
 }
 
+void reply_bytes_field(struct reply *reply, const char *name, struct bytes value)
+{
+    reply_bulk_text(reply, name);
+    reply_bulk(reply, value);
+}
+
 void reply_integer_field(struct reply *reply, const char *name, int64_t value)
 {
     reply_bulk_text(reply, name);

@@ -167,6 +167,25 @@ enum request_status request_parse(struct request_parser *parser, struct bytes in
     return REQUEST_COMPLETE;
 }
 
+const char *request_check_small(struct bytes input)
+{
+    struct request_parser parser;
+    struct reader reader = {&parser, input.data, input.data + input.size};
+    int64_t count, length;
+    if (*reader.at != '*' || read_any_length(&reader, &count) != REQUEST_COMPLETE)
+        return NULL;
+    if (count > SMALL_REQUEST_ARGUMENTS)
+        return "unauthenticated multibulk length";
+    for (; count > 0 && reader.at < reader.end && *reader.at == '$'; count--) {
+        if (read_any_length(&reader, &length) != REQUEST_COMPLETE || length < 0)
+            break;
+        if (length > SMALL_REQUEST_BULK_BYTES)
+            return "unauthenticated bulk length";
+        reader.at += MIN(length + 2, reader.end - reader.at);
+    }
+    return NULL;
+}
+
 struct bytes request_read_own(struct bytes requests, argument_list *arguments)
 {
     struct request_parser parser;

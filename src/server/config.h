@@ -61,7 +61,8 @@ enum setting_flag {
     SEVERAL_WORDS = 1 << 2, /* a line or a flag may give many values, which are joined by spaces */
     NO_EFFECT = 1 << 3,     /* it tunes something that only Redis has */
     ADDS_UP = 1 << 4,       /* a later line of a file adds to an earlier one, unless it is empty */
-    SECRET = 1 << 5,        /* MONITOR and the slow log hide its value */
+    SECRET = 1 << 5,        /* errors, MONITOR and the slow log hide its value */
+    DECLARES = 1 << 6,      /* each line adds one more; its words come quoted; CONFIG hides it */
 };
 
 struct setting {
@@ -84,6 +85,10 @@ struct setting {
      * back if any hook failed. */
     bool (*apply)(struct server *server, struct buffer *error);
 
+    /* For an effect that cannot fail or be taken back. It runs once CONFIG SET has succeeded, if
+     * the value has changed. */
+    void (*commit)(struct server *server);
+
     const char *help; /* one line */
 };
 
@@ -94,7 +99,7 @@ struct setting_topic {
     const struct setting *settings; /* ends with an empty row */
 };
 
-extern const struct setting_topic process_topic, network_topic, persistence_topic,
+extern const struct setting_topic process_topic, network_topic, access_topic, persistence_topic,
     replication_topic, scripting_topic, memory_topic, data_topic;
 
 /* By enum eviction_policy. */

@@ -30,6 +30,8 @@ static void config_get(struct call *call)
     size_t mark = reply_mark(call->reply), count = 0;
     struct setting_cursor cursor = {0};
     for (const struct setting *setting; (setting = setting_next(&cursor));) {
+        if (setting->flags & DECLARES)
+            continue;
         count += reply_if_wanted(call, setting, setting->name);
         count += reply_if_wanted(call, setting, setting->alias);
     }
@@ -122,6 +124,16 @@ static void take_back(struct server *server, const change_list *changes)
     buffer_free(&reason);
 }
 
+static void commit_all(struct server *server, const change_list *changes)
+{
+    for (size_t i = 0; i < changes->count; i++) {
+        const struct change *change = &changes->items[i];
+        if (change->setting->commit &&
+            !bytes_equal(change->value, buffer_bytes(&change->old_value)))
+            change->setting->commit(server);
+    }
+}
+
 static void make_changes(struct call *call, const change_list *changes)
 {
     struct server *server = server_of(call);
@@ -137,6 +149,8 @@ static void make_changes(struct call *call, const change_list *changes)
         failed = apply_all(server, changes, &reason);
         if (failed)
             take_back(server, changes);
+        else
+            commit_all(server, changes);
         tracking_enforce_limit(call);
     }
     if (failed)
@@ -174,6 +188,7 @@ static bool is_secret_value(const struct bytes *args, size_t index)
 static void config_resetstat(struct call *call)
 {
     engine_reset_statistics(call);
+    acl_reset_statistics(server_of(call)->acl);
     replication_reset_statistics(server_of(call)->replication);
     scripts_reset_statistics(server_of(call)->scripts);
     network_reset_statistics(server_of(call)->network);

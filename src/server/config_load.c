@@ -21,7 +21,11 @@ static void directive_add_value(struct directive *directive, struct bytes value)
 {
     if (directive->value_count++ > 0)
         buffer_append_byte(&directive->values, ' ');
-    buffer_append(&directive->values, value);
+    const struct setting *setting = setting_find(buffer_bytes(&directive->name));
+    if (setting && (setting->flags & DECLARES))
+        words_append_quoted(&directive->values, value);
+    else
+        buffer_append(&directive->values, value);
 }
 
 static bool directive_parse(struct directive *directive, struct bytes line, struct buffer *error)
@@ -48,10 +52,11 @@ static bool directive_store(const struct directive *directive, struct config *co
                        directive->value_count);
 
     struct bytes value = buffer_bytes(&directive->values);
+    struct bytes shown = setting->flags & SECRET ? BYTES("(redacted)") : value;
     struct buffer reason = {0};
     bool is_stored = config_store(config, setting, value, &reason) ||
                      FAILURE(error, "bad value '%.*s' for '%s': %s",
-                             BYTES_PRINTF(value, QUOTED_MAX), setting->name, buffer_text(&reason));
+                             BYTES_PRINTF(shown, QUOTED_MAX), setting->name, buffer_text(&reason));
     buffer_free(&reason);
     return is_stored;
 }

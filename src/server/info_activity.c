@@ -49,4 +49,9 @@ void info_write_stats(struct report *report)
                    network->query_limit_disconnections);
     info_add_count(report, "client_output_buffer_limit_disconnections",
                    network->output_limit_disconnections);
+    struct acl_statistics access = acl_read_statistics(report->server->acl);
+    info_add_count(report, "acl_access_denied_auth", access.denied_logins);
+    info_add_count(report, "acl_access_denied_cmd", access.denied_commands);
+    info_add_count(report, "acl_access_denied_key", access.denied_keys);
+    info_add_count(report, "acl_access_denied_channel", access.denied_channels);
 }

@@ -17,6 +17,7 @@ sources += files(
   'memory_report.c',
   'server.c',
   'setting_types.c',
+  'settings_access.c',
   'settings_data.c',
   'settings_memory.c',
   'settings_network.c',

@@ -26,6 +26,7 @@ struct command_table *server_create_commands(struct server *server)
     for (size_t i = 0; i < COUNT_OF(families); i++)
         command_table_add(table, families[i], server);
     scripts_register(table, server ? server->scripts : NULL);
+    acl_register(table, server ? server->acl : NULL);
     persistence_register(table, server ? server->persistence : NULL);
     replication_register(table, server ? server->replication : NULL);
     return table;
@@ -176,6 +177,7 @@ static bool start(struct server *server, struct buffer *error)
     if (network_listener_count(server->network) == 0)
         return FAILURE(error, "nothing to listen on: set 'port' and 'bind', or 'unixsocket'");
 
+    server->acl = acl_create(settings);
     server->persistence = persistence_create(settings);
     server->replication = replication_create(settings, server->persistence);
     server->migrate_pool = target_pool_create();
@@ -187,7 +189,8 @@ static bool start(struct server *server, struct buffer *error)
     server->stop_failed = condition_create(server->engine);
     replication_prepare(server->replication, server->engine);
     server->startup_bytes = memory_used();
-    return network_start(server->network, server->engine, error);
+    return acl_start(server->acl, server->engine, error) &&
+           network_start(server->network, server->engine, error);
 }
 
 /* After a quick load, the first client finds the data and no -LOADING. */
@@ -281,6 +284,8 @@ bool server_run(struct server *server, struct buffer *error)
     }
     if (server->scripts)
         scripts_destroy(server->scripts);
+    if (server->acl)
+        acl_destroy(server->acl);
     if (server->commands)
         command_table_destroy(server->commands);
     target_pool_destroy(server->migrate_pool);

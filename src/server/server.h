@@ -4,6 +4,7 @@
 #include <pthread.h>
 
 #include "config.h"
+#include "skerry/acl/acl.h"
 #include "skerry/commands/migrate.h"
 #include "skerry/engine/call.h"
 #include "skerry/engine/job.h"
@@ -23,6 +24,7 @@ struct server {
     struct command_table *commands;
     struct network *network;
     struct engine *engine;
+    struct acl *acl;
     struct persistence *persistence;
     struct replication *replication;
     struct scripts *scripts;

@@ -134,7 +134,7 @@ static const struct setting settings[] = {
     {"tcp-keepalive", &integer_type, FIELD(settings.tcp_keepalive_seconds), "300", 0, 0, INT32_MAX,
      .help = "Seconds of silence before TCP checks that a client is still there, or 0 for never."},
     {"protected-mode", &switch_type, FIELD(settings.protected_mode), "yes",
-     .help = "Refuses every client that is not on loopback or the Unix socket."},
+     .help = "While the default user has no password, refuses all but local clients."},
     {"maxclients", &integer_type, FIELD(settings.max_clients), "10000", 0, 1, UINT32_MAX,
      .apply = apply_max_clients,
      .help = "The most connections at once. Start-up lowers it if too few files may be open."},

@@ -50,6 +50,21 @@ Test(remote, protected_mode_refuses_it_until_that_is_turned_off)
     instance_stop(server);
 }
 
+Test(remote, protected_mode_lets_it_in_while_there_is_a_password)
+{
+    enter_private_network();
+    struct instance *server =
+        instance_start("--bind 127.0.0.1 " REMOTE_ADDRESS " --requirepass sesame");
+    struct client *first = connect_remotely(server);
+    EXPECT(first, "+OK", "AUTH sesame");
+    EXPECT(first, "+OK", "ACL SETUSER default nopass");
+    struct client *second = connect_remotely(server);
+    EXPECT_NEXT(second, "matches \"DENIED *protected mode*\"");
+    client_close(first);
+    client_close(second);
+    instance_stop(server);
+}
+
 Test(remote, what_is_enabled_for_local_clients_stays_closed_to_it)
 {
     enter_private_network();

@@ -99,6 +99,12 @@ struct settings {
     setting_number max_query_buffer_bytes;
     struct output_limit output_limits[CLIENT_CLASS_COUNT];
 
+    struct setting_text required_password;
+    struct setting_text user_declarations; /* a line of quoted words for each */
+    struct setting_text acl_file;
+    setting_number acl_grants_all_channels;
+    setting_number acl_log_max_records;
+
     struct setting_text save_rules;
     struct setting_text dump_name;
     setting_number stop_writes_on_save_error;

@@ -17,5 +17,9 @@ MUST_CHECK bool text_decode(struct buffer *text);
 /* Reads and decodes a file, or appends "cannot read PATH: why" to `error`. */
 MUST_CHECK bool text_file_load(const char *path, struct buffer *text, struct buffer *error);
 
+/* Gives the file new contents durably, all at once or not at all. It keeps its permissions, and a
+ * new one is for its owner alone. A symbolic link is followed. Returns false and sets errno. */
+MUST_CHECK bool text_file_replace(const char *path, struct bytes contents);
+
 /* Takes the front of `text` up to the first separator, or all of it, and drops the separator. */
 struct bytes text_take_until(struct bytes *text, char separator);

@@ -62,8 +62,7 @@ enum command_flag {
     LOCAL_WHILE_BUSY = 1 << 28,
 };
 
-/* The ACL categories that flags do not imply. @read, @write, @admin, @pubsub, @fast, @slow and
- * @blocking follow from the flags, and so does @dangerous for an ADMIN command. */
+/* Redis's ACL categories. */
 enum command_category {
     ACL_KEYSPACE = 1 << 0,
     ACL_SET = 1 << 1,
@@ -79,6 +78,15 @@ enum command_category {
     ACL_CONNECTION = 1 << 11,
     ACL_TRANSACTION = 1 << 12,
     ACL_SCRIPTING = 1 << 13,
+
+    /* These follow from a row's flags, and so does ACL_DANGEROUS for an ADMIN command. */
+    ACL_READ = 1 << 14,
+    ACL_WRITE = 1 << 15,
+    ACL_PUBSUB = 1 << 16,
+    ACL_ADMIN = 1 << 17,
+    ACL_FAST = 1 << 18,
+    ACL_SLOW = 1 << 19,
+    ACL_BLOCKING = 1 << 20,
 };
 
 /* What a command does with a key, as in Redis's key specifications. */
@@ -113,6 +121,9 @@ struct key_position {
 
 typedef VECTOR(struct key_position) key_position_list;
 
+/* Which arguments are channels that a user needs the right to. */
+enum channel_use { NO_CHANNELS, CHANNEL_FIRST, CHANNELS_ALL, CHANNEL_PATTERNS };
+
 struct command {
     const char *name; /* lower case; a subcommand's own word */
     void (*handler)(struct call *call);
@@ -127,6 +138,10 @@ struct command {
     /* Whether MONITOR and the slow log must hide that argument. NULL if there is none to hide. */
     bool (*is_secret)(const struct bytes *args, size_t index);
 
+    /* Where options decide what is done with the first key: that, in place of its spec's `use`. */
+    uint8_t (*find_key_use)(const struct bytes *args, size_t arg_count);
+
+    enum channel_use channels;
     uint32_t categories;               /* besides the family's */
     const struct command *subcommands; /* ends with an empty row */
 
@@ -153,6 +168,7 @@ struct command_entry {
     const struct command_entry *parent;
     struct command_entry *children;
     size_t child_count;
+    unsigned number; /* from 1, over commands and subcommands; 0 for the engine's own steps */
     bool has_collection_keys;
     bool has_one_plain_key; /* its first argument, and no flag that bears on its route */
 };
@@ -171,11 +187,47 @@ void command_table_add(struct command_table *table, const struct command_family 
 size_t command_table_count(const struct command_table *table);
 const struct command_entry *command_table_at(const struct command_table *table, size_t index);
 
-/* Both take any letter case, and return NULL for an unknown name. */
+size_t command_table_last_number(const struct command_table *table);
+
+/* These take any letter case, and return NULL for an unknown name. */
 const struct command_entry *command_table_find(const struct command_table *table,
                                                struct bytes name);
 const struct command_entry *command_find_child(const struct command_entry *parent,
                                                struct bytes name);
+
+/* Takes "get" or "config|set". */
+const struct command_entry *command_table_find_full(const struct command_table *table,
+                                                    struct bytes name);
+
+/* The command or subcommand that a request names, or NULL. Its arity is not checked. */
+static inline const struct command_entry *
+command_table_resolve(const struct command_table *table, const struct bytes *args, size_t arg_count)
+{
+    const struct command_entry *command = command_table_find(table, args[0]);
+    if (command && UNLIKELY(command->child_count > 0) && arg_count > 1)
+        return command_find_child(command, args[1]);
+    return command;
+}
+
+/* Walks every command and subcommand: start with a zeroed cursor. Returns NULL at the end. */
+struct command_cursor {
+    size_t index, child;
+};
+
+const struct command_entry *command_table_next(const struct command_table *table,
+                                               struct command_cursor *cursor);
+
+struct bit_name {
+    uint32_t bit;
+    const char *name;
+};
+
+/* "@keyspace" and the rest, in Redis's order. It ends with an empty row. */
+extern const struct bit_name command_category_names[];
+
+/* Takes a name without its @, in any letter case. Returns 0 if there is no such category. */
+uint32_t command_find_category(struct bytes name);
+uint32_t command_categories(const struct command_entry *command);
 
 static inline bool command_accepts(const struct command *row, size_t arg_count)
 {

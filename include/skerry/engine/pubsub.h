@@ -5,6 +5,7 @@
 #include "skerry/base/bytes.h"
 
 struct call;
+struct session;
 
 enum topic_kind { TOPIC_CHANNEL, TOPIC_PATTERN, TOPIC_SHARD_CHANNEL, TOPIC_KIND_COUNT };
 
@@ -23,6 +24,11 @@ size_t pubsub_publish(struct call *call, enum topic_kind kind, struct bytes chan
 
 /* Journals the running command, which publishes, if replicas need it. */
 void pubsub_replicate(struct call *call);
+
+/* Whether the session subscribes to a topic that passes the test. */
+bool pubsub_has_topic(const struct session *session,
+                      bool (*test)(const void *context, enum topic_kind kind, struct bytes name),
+                      const void *context);
 
 size_t pubsub_count_topics(const struct call *call, enum topic_kind kind);
 size_t pubsub_count_subscribers(const struct call *call, enum topic_kind kind, struct bytes name);

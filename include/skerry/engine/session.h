@@ -87,9 +87,13 @@ struct session {
 
     /* Only in the stand-in that a script's commands see: where TIME keeps its first reading. */
     int64_t *script_time_us;
+    /* The guard's. The second is as of its last review, and the host may read it. */
+    struct login *login;
+    _Atomic bool needs_login;
 
     /* The rest is the engine's own. */
-    struct blob *input; /* the bytes from `input_start` on are not planned yet; NULL if none */
+    uint64_t cleared_epoch; /* see guard.h */
+    struct blob *input;     /* the bytes from `input_start` on are not planned yet; NULL if none */
     size_t input_start;
     struct request_parser parser;
     struct transaction *transaction; /* between MULTI and EXEC */
@@ -182,7 +186,8 @@ void session_quit(struct call *call);
 /* Switches protocol, starting with this command's reply. */
 void session_set_protocol(struct call *call, enum protocol protocol);
 
-/* Makes it like a new connection. Needs USES_SESSION, USES_WATCHES and USES_SUBSCRIPTIONS. */
+/* Makes it like a new connection. Needs USES_SESSION, USES_WATCHES, USES_SUBSCRIPTIONS and
+ * AFTER_EARLIER. */
 void session_reset(struct call *call);
 
 /* What CLIENT SETNAME and SETINFO store. Empty text stands for none. */

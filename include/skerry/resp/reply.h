@@ -84,6 +84,7 @@ void reply_attributes(struct reply *reply, size_t pair_count);
 
 /* One pair of a map. */
 void reply_text_field(struct reply *reply, const char *name, const char *text);
+void reply_bytes_field(struct reply *reply, const char *name, struct bytes value);
 void reply_integer_field(struct reply *reply, const char *name, int64_t value);
 
 /* For a count that is known only afterwards: take a mark, write the elements, and then put the

@@ -31,6 +31,13 @@ enum request_status {
 enum request_status request_parse(struct request_parser *parser, struct bytes input,
                                   size_t max_bulk_bytes, argument_list *arguments, size_t *size);
 
+/* The limits on a client that has not logged in. */
+enum { SMALL_REQUEST_ARGUMENTS = 10, SMALL_REQUEST_BULK_BYTES = 16 * 1024 };
+
+/* Returns the protocol error if the request at the start of `input`, whole or not, declares more
+ * than those. Otherwise NULL, also if it is malformed. `input` must not be empty. */
+const char *request_check_small(struct bytes input);
+
 /* Reads the first of some requests that are known to be whole arrays, and returns its bytes. */
 struct bytes request_read_own(struct bytes requests, argument_list *arguments);
 
