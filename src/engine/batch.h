@@ -57,6 +57,7 @@ struct delivery {
     struct blob *push; /* without its type byte and last line end; NULL: its waiter is answered */
     struct cause cause;
     uint64_t journal_offset; /* its batch's, filled in by the outlet */
+    bool is_unsecured;       /* likewise */
 };
 
 typedef VECTOR(struct delivery) delivery_list;

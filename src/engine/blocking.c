@@ -389,11 +389,17 @@ static void write_answer(struct session *session)
     session_notice(session);
 }
 
-void blocking_note_answer(struct session *session)
+void blocking_note_answer(struct session *session, bool is_unsecured)
 {
-    session->waiter->is_answered = true;
+    struct waiter *waiter = session->waiter;
+    /* A pop that the journal could not secure must not be acknowledged. */
+    if (UNLIKELY(is_unsecured) && (waiter->command->row.flags & WRITES)) {
+        reply_rewind(&waiter->answer, 0);
+        gate_reply_error(session->worker->engine, GATE_JOURNAL_FAILED, &waiter->answer);
+    }
+    waiter->is_answered = true;
     /* It must not fall behind later pushes, so it waits only for the share that it belongs to. */
-    if (!session->is_in_flight || session->waiter->is_cancelled)
+    if (!session->is_in_flight || waiter->is_cancelled)
         write_answer(session);
 }
 

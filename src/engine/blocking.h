@@ -14,7 +14,7 @@ void blocking_serve_ready(const struct call *feeder);
 
 /* ---- For the session's worker ---- */
 
-void blocking_note_answer(struct session *session);
+void blocking_note_answer(struct session *session, bool is_unsecured);
 
 /* For a session that has a waiter and no share in flight. Returns true once the answer is in its
  * output; otherwise sees to it that the timeout is running. */

@@ -26,6 +26,7 @@ static void address(struct batch *batch, struct delivery *delivery, struct parce
 {
     struct worker *worker = delivery->session->worker;
     delivery->journal_offset = batch->journal_offset;
+    delivery->is_unsecured = batch->is_unsecured;
     if (worker == batch->worker) {
         *VECTOR_PUSH(&batch->deliveries) = *delivery;
         return;

@@ -213,7 +213,7 @@ void session_deliver(const struct delivery *delivery)
     struct session *session = delivery->session;
     if (!delivery->push) {
         session->journal_offset = MAX(session->journal_offset, delivery->journal_offset);
-        blocking_note_answer(session);
+        blocking_note_answer(session, delivery->is_unsecured);
         session_review(session);
         return;
     }
