@@ -118,6 +118,12 @@ static void cut_journal(struct call *call, void *appender)
     appender_cut(appender, call);
 }
 
+static bool sync_folder(struct aof *aof, struct buffer *error)
+{
+    return folder_sync(aof->folder) ||
+           FAILURE(error, "cannot sync %s: %s", buffer_text(&aof->folder_name), strerror(errno));
+}
+
 bool aof_resume(struct persistence *persistence, struct buffer *error)
 {
     struct aof *aof = &persistence->aof;
@@ -125,6 +131,9 @@ bool aof_resume(struct persistence *persistence, struct buffer *error)
     if (count == 0 || aof->manifest.parts.items[count - 1].type != AOF_INCREMENT)
         return aof_rewrite(persistence, error);
 
+    /* The last server may have been killed between renaming the manifest and syncing that. */
+    if (!sync_folder(aof, error))
+        return false;
     const char *name = aof->manifest.parts.items[count - 1].name;
     uint64_t size;
     int fd = file_reopen(aof->folder, name, &size);
@@ -188,9 +197,8 @@ static bool write_parts(struct persistence *persistence, const struct manifest *
     }
     if (!save_to_file(persistence, TASK_REWRITE, aof->folder, base->name, base_bytes, error))
         return false;
-    if (!folder_sync(aof->folder))
-        return FAILURE(error, "cannot sync %s: %s", buffer_text(&aof->folder_name),
-                       strerror(errno));
+    if (!sync_folder(aof, error))
+        return false;
     return !increment || appender_bind(&persistence->appender, aof->next_increment) ||
            FAILURE(error, "cannot write %s: %s", increment->name, strerror(errno));
 }
