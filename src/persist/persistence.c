@@ -138,8 +138,10 @@ bool persistence_prepare_to_stop(struct persistence *persistence, enum final_sav
         monitor_wait(&persistence->monitor, NO_TIMEOUT);
 
     /* The next start would load an AOF that lacks the data, or none. */
-    bool is_ready = final_save == FINAL_SAVE_NEVER || !settings->append_only ||
-                    persistence->appender.is_committed || run_to_the_end(persistence, TASK_REWRITE);
+    const struct increment *increment = appender_binding(&persistence->appender);
+    bool is_aof_whole = persistence->appender.is_committed && increment && !increment->sync_error;
+    bool is_ready = final_save == FINAL_SAVE_NEVER || !settings->append_only || is_aof_whole ||
+                    run_to_the_end(persistence, TASK_REWRITE);
     is_ready = is_ready && (!saves || run_to_the_end(persistence, TASK_SAVE));
     if (!is_ready) {
         persistence->is_paused = false;
