@@ -136,8 +136,11 @@ static bool load_aof_part(struct input_file *file, enum file_role role, struct b
     struct persistence *persistence = file->persistence;
     char magic[RDB_MAGIC_BYTES];
     ssize_t magic_size = pread(file->fd, magic, sizeof magic, 0);
-    if (magic_size > 0 && rdb_has_magic((struct bytes){magic, (size_t)magic_size}) &&
-        !load_rdb(file, true, reason))
+    /* Going by the name too keeps a base that has lost its bytes from passing as an empty one. */
+    const char *suffix = strstr(file->name, ".base.rdb");
+    bool is_rdb = (suffix && strcmp(suffix, ".base.rdb") == 0) ||
+                  (magic_size > 0 && rdb_has_magic((struct bytes){magic, (size_t)magic_size}));
+    if (is_rdb && !load_rdb(file, true, reason))
         return false;
     if (!drop_zero_tail(file))
         return FAILURE(reason, "at offset %" PRIu64 ": %s", file->readable_size, strerror(errno));
