@@ -154,6 +154,8 @@ bool aof_resume(struct persistence *persistence, struct buffer *error)
 void aof_stop(struct persistence *persistence)
 {
     struct aof *aof = &persistence->aof;
+    /* The file stays open for its last sync, but misses the writes that come meanwhile. */
+    appender_note_commit(&persistence->appender, false);
     if (aof->increment)
         appender_drop(&persistence->appender, aof->increment);
     aof->increment = NULL;

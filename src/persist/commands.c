@@ -7,11 +7,6 @@ static struct persistence *persistence_of(const struct call *call)
     return call->command->context;
 }
 
-static bool is_under_way(const struct task *task)
-{
-    return task->is_requested || task_is_running(task);
-}
-
 /* Waits for a run of a task to end. Returns false while there is no answer yet. */
 static bool await_end(struct call *call, enum task_kind kind, uint64_t run, bool *has_succeeded)
 {
@@ -23,7 +18,7 @@ static bool await_end(struct call *call, enum task_kind kind, uint64_t run, bool
 
 static bool refuse_second_save(struct call *call)
 {
-    if (!is_under_way(&persistence_of(call)->tasks[TASK_SAVE]))
+    if (!task_is_under_way(&persistence_of(call)->tasks[TASK_SAVE]))
         return false;
     reply_error(call->reply, "ERR Background save already in progress");
     return true;
@@ -53,7 +48,7 @@ static void bgsave(struct call *call)
     uint64_t run;
     if (!call_is_resumed(call, &run)) {
         bool may_wait = call->arg_count == 2 && bytes_is(call->args[1], "schedule");
-        bool must_wait = is_under_way(&persistence->tasks[TASK_REWRITE]);
+        bool must_wait = task_is_under_way(&persistence->tasks[TASK_REWRITE]);
         if (call->arg_count > 1 && !may_wait) {
             call_syntax_error(call);
             return;
@@ -83,11 +78,11 @@ static void bgrewriteaof(struct call *call)
     struct persistence *persistence = persistence_of(call);
     if (task_is_running(&persistence->tasks[TASK_REWRITE]) ||
         (persistence->tasks[TASK_REWRITE].is_requested &&
-         !is_under_way(&persistence->tasks[TASK_SAVE]))) {
+         !task_is_under_way(&persistence->tasks[TASK_SAVE]))) {
         reply_error(call->reply, "ERR Background append only file rewriting already in progress");
         return;
     }
-    bool must_wait = is_under_way(&persistence->tasks[TASK_SAVE]) || call_is_nested(call);
+    bool must_wait = task_is_under_way(&persistence->tasks[TASK_SAVE]) || call_is_nested(call);
     task_request(persistence, TASK_REWRITE);
     reply_status(call->reply, must_wait ? "Background append only file rewriting scheduled"
                                         : "Background append only file rewriting started");
@@ -103,7 +98,7 @@ static void reload_with(struct call *call, struct reload reload)
     struct persistence *persistence = persistence_of(call);
     uint64_t run;
     if (!call_is_resumed(call, &run)) {
-        if (!persistence->is_serving || is_under_way(&persistence->tasks[TASK_RELOAD])) {
+        if (!persistence->is_serving || task_is_under_way(&persistence->tasks[TASK_RELOAD])) {
             reply_error(call->reply, "ERR The dataset is being loaded already");
             return;
         }

@@ -87,6 +87,19 @@ static inline bool task_is_running(const struct task *task)
     return task->started > task->finished;
 }
 
+static inline bool task_is_under_way(const struct task *task)
+{
+    return task->is_requested || task_is_running(task);
+}
+
+/* From inside the monitor: whether only a rewrite can give an AOF that holds every write. */
+static inline bool lacks_sound_aof(struct persistence *persistence)
+{
+    const struct increment *increment = appender_binding(&persistence->appender);
+    return !increment || increment->sync_error ||
+           task_is_under_way(&persistence->tasks[TASK_STOP_AOF]);
+}
+
 /* ---- tasks.c ---- */
 
 /* From inside the monitor. Returns the number of the run that will serve the request. */

@@ -138,10 +138,8 @@ bool persistence_prepare_to_stop(struct persistence *persistence, enum final_sav
         monitor_wait(&persistence->monitor, NO_TIMEOUT);
 
     /* The next start would load an AOF that lacks the data, or none. */
-    const struct increment *increment = appender_binding(&persistence->appender);
-    bool is_aof_whole = persistence->appender.is_committed && increment && !increment->sync_error;
-    bool is_ready = final_save == FINAL_SAVE_NEVER || !settings->append_only || is_aof_whole ||
-                    run_to_the_end(persistence, TASK_REWRITE);
+    bool is_ready = final_save == FINAL_SAVE_NEVER || !settings->append_only ||
+                    !lacks_sound_aof(persistence) || run_to_the_end(persistence, TASK_REWRITE);
     is_ready = is_ready && (!saves || run_to_the_end(persistence, TASK_SAVE));
     if (!is_ready) {
         persistence->is_paused = false;

@@ -106,7 +106,7 @@ static bool needs_rewrite(struct persistence *persistence)
     appender->size_limit = UINT64_MAX;
     if (!wants_aof(persistence))
         return false;
-    if (!increment || increment->sync_error)
+    if (lacks_sound_aof(persistence))
         return true;
     if (settings->aof_rewrite_percentage == 0)
         return false;
@@ -126,7 +126,7 @@ static int64_t request_when_due(struct persistence *persistence, enum task_kind 
                                 int64_t due_us, int64_t now_us)
 {
     const struct task *task = &persistence->tasks[kind];
-    if (task->is_requested || task_is_running(task))
+    if (task_is_under_way(task))
         return NO_TIMEOUT;
     int64_t rest_us = (int64_t)MIN(task->consecutive_failures, LONGEST_RETRY_SECONDS) * SECOND_US;
     due_us = MAX(due_us, task->finished_us + rest_us);
@@ -226,6 +226,7 @@ static void run_task(struct persistence *persistence, enum task_kind kind)
     }
     task->duration_us = now_us - task->started_us;
     tasks_review_save_gate(persistence);
+    tasks_schedule(persistence); /* so that INFO shows no gap before a task that must follow */
     condition_signal(persistence->progress);
     monitor_wake_all(&persistence->monitor);
 }
