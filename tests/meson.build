@@ -45,6 +45,7 @@ unit_sources = files(
   'unit/hyperloglog_test.c',
   'unit/base_test.c',
   'unit/glob_test.c',
+  'unit/manifest_test.c',
   'unit/number_test.c',
   'unit/packed_test.c',
   'unit/rdb_file_test.c',
@@ -86,6 +87,25 @@ integration_sources = files(
   'integration/traffic_test.c',
 )
 
+persistence_sources = files(
+  'persistence/contents.c',
+  'persistence/crash_test.c',
+  'persistence/disk.c',
+  'persistence/exchange_test.c',
+  'persistence/fault_test.c',
+  'persistence/power_test.c',
+  'persistence/recovery_test.c',
+  'persistence/schedule_test.c',
+  'persistence/site.c',
+  'persistence/snapshot_test.c',
+)
+
+# It is preloaded into servers of any build, so it must not need a sanitizer's library.
+disk_shim = shared_module('disk-shim', 'persistence/shim.c',
+  c_args: '-fno-sanitize=all',
+  override_options: test_options + ['b_sanitize=none'],
+)
+
 reference_generator = executable('generate-reference', 'reference/generate.c',
   include_directories: '../src',
   dependencies: skerry,
@@ -96,6 +116,7 @@ reference_generator = executable('generate-reference', 'reference/generate.c',
 test_programs = [
   {'name': 'unit', 'suite': 'library', 'sources': unit_sources},
   {'name': 'integration', 'suite': 'server', 'sources': integration_sources},
+  {'name': 'persistence', 'suite': 'server', 'sources': persistence_sources},
   {'name': 'transcript', 'suite': 'server', 'sources': files('transcripts/runner.c')},
   {'name': 'differential', 'suite': 'server', 'sources': files('differential/differential_test.c')},
 ]
@@ -108,7 +129,7 @@ foreach program : test_programs
       override_options: test_options,
     ),
     suite: program['suite'],
-    depends: [server, reference_generator],
+    depends: [server, disk_shim, reference_generator],
     is_parallel: false,
     timeout: 900,
   )

@@ -4,7 +4,6 @@
 
 #include "differential/compare.h"
 #include "differential/coverage.h"
-#include "skerry/base/number.h"
 
 enum {
     SEQUENCE_LENGTH = 500,
@@ -129,14 +128,6 @@ static void report_failure(struct comparison *comparison, struct sequence *seque
     check_report(__FILE__, __LINE__, buffer_text(&message));
     buffer_free(&mismatch);
     buffer_free(&message);
-}
-
-static uint64_t number_from_environment(const char *name, uint64_t otherwise)
-{
-    const char *text = getenv(name);
-    uint64_t number = otherwise;
-    REQUIRE(!text || number_parse_unsigned(bytes_of(text), &number), "%s is not a number", name);
-    return number;
 }
 
 static void run(int threads, uint64_t first_seed)

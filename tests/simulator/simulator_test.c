@@ -2,18 +2,6 @@
 #include <stdlib.h>
 
 #include "simulator.h"
-#include "skerry/base/number.h"
-
-static uint64_t number_from_environment(const char *name, uint64_t otherwise)
-{
-    const char *text = getenv(name);
-    if (!text)
-        return otherwise;
-    int64_t number;
-    REQUIRE(number_parse_integer(bytes_of(text), &number) && number > 0,
-            "%s must be a positive number", name);
-    return (uint64_t)number;
-}
 
 /* Returns false if it ran fewer seeds than usual, which need not meet every hard case. */
 static bool run_seeds(const struct scenario *scenario, uint64_t usual_count)

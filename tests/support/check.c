@@ -1,8 +1,10 @@
 #include "support/check.h"
 
 #include <pthread.h>
+#include <stdlib.h>
 #include <unistd.h>
 
+#include "skerry/base/number.h"
 #include "skerry/base/words.h"
 
 enum { FIRST_PAUSE_US = 200, LONGEST_PAUSE_US = 20 * 1000, SHOWN_BYTES = 200 };
@@ -65,4 +67,12 @@ bool wait_some_more(struct wait *wait)
     usleep((useconds_t)wait->pause_us);
     wait->pause_us = MIN(wait->pause_us + wait->pause_us / 2, LONGEST_PAUSE_US);
     return true;
+}
+
+uint64_t number_from_environment(const char *name, uint64_t otherwise)
+{
+    const char *text = getenv(name);
+    uint64_t number = otherwise;
+    REQUIRE(!text || number_parse_unsigned(bytes_of(text), &number), "%s is not a number", name);
+    return number;
 }

@@ -31,6 +31,8 @@ void check_describe_bytes(struct bytes actual, struct bytes expected, struct buf
 /* Fails the test and lets it go on. */
 void check_report(const char *file, int line, const char *message);
 
+uint64_t number_from_environment(const char *name, uint64_t otherwise);
+
 struct wait {
     int64_t deadline_us;
     int64_t pause_us;

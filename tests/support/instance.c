@@ -80,15 +80,28 @@ struct instance *instance_start_with(struct instance_options options, const char
     return instance;
 }
 
+static int end_with(struct instance *instance, int signal_number)
+{
+    struct process *process = instance->process;
+    close(instance->port_holder);
+    buffer_free(&instance->command_line);
+    memory_free(instance, sizeof *instance);
+    return process_stop(process, signal_number);
+}
+
+void instance_kill(struct instance *instance)
+{
+    struct process *process = instance->process;
+    int status = end_with(instance, SIGKILL);
+    REQUIRE(status == 128 + SIGKILL, "The server had exited with %d:\n%s", status,
+            process_output(process));
+}
+
 void instance_stop(struct instance *instance)
 {
     struct process *process = instance->process;
     bool redis = instance->options.redis;
-    close(instance->port_holder);
-    buffer_free(&instance->command_line);
-    memory_free(instance, sizeof *instance);
-
-    int status = process_stop(process, redis ? SIGKILL : SIGTERM);
+    int status = end_with(instance, redis ? SIGKILL : SIGTERM);
     REQUIRE(redis || status == 0, "The server exited with %d:\n%s", status,
             process_output(process));
 }

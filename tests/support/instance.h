@@ -44,6 +44,9 @@ void instance_restart(struct instance *instance);
  * with no sanitizer report. Redis is simply killed. */
 void instance_stop(struct instance *instance);
 
+/* Frees the instance after SIGKILL, and fails the test if it had ended in any other way. */
+void instance_kill(struct instance *instance);
+
 struct client *instance_connect(const struct instance *instance);
 
 /* Finds a free port and returns a socket that keeps the kernel from giving it to anyone else.
