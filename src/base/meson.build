@@ -6,6 +6,7 @@ sources += files(
   'clock.c',
   'decimal.c',
   'glob.c',
+  'histogram.c',
   'keyhash.c',
   'log.c',
   'memory.c',
@@ -14,6 +15,7 @@ sources += files(
   'random.c',
   'settings.c',
   'text_file.c',
+  'ticks.c',
   'vector.c',
   'words.c',
 )

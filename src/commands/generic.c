@@ -30,6 +30,7 @@ static void exists(struct call *call)
 
 static void touch(struct call *call)
 {
+    call->keeps_usage = false;
     int64_t found = 0;
     for (size_t i = 1; i < call->arg_count; i++) {
         struct key key;

@@ -218,9 +218,15 @@ static void migrate(struct call *call)
     VECTOR_FREE(&migration.keys);
 }
 
+static bool is_credential(const struct bytes *args, size_t index)
+{
+    return bytes_is(args[index - 1], "auth") || bytes_is(args[index - 1], "auth2") ||
+           (index > 2 && bytes_is(args[index - 2], "auth2"));
+}
+
 // clang-format off
 static const struct command commands[] = {
-    {"migrate", migrate, -6, WRITES, .find_keys = find_keys,
+    {"migrate", migrate, -6, WRITES, .find_keys = find_keys, .is_secret = is_credential,
      .categories = ACL_DANGEROUS, .since = "2.6.0",
      .syntax = "host port key destination-db timeout [COPY] [REPLACE] "
                "[AUTH password | AUTH2 username password] [KEYS key [key ...]]",

@@ -1,9 +1,13 @@
 #include "admit.h"
 
+#include "skerry/base/log.h"
+#include "skerry/engine/registry.h"
 #include "transaction_internal.h"
 
 /* How much of a client's text an error repeats. */
 enum { QUOTED_MAX = 128 };
+
+enum { HTTP_WARNING_PAUSE_MS = 60 * 1000 };
 
 static void refuse_unknown(const struct engine *engine, const struct bytes *args, size_t arg_count,
                            struct reply *reply)
@@ -20,6 +24,28 @@ static void refuse_unknown(const struct engine *engine, const struct bytes *args
     reply_errorf(reply, "ERR unknown command '%.*s', with args beginning with: %s",
                  BYTES_PRINTF(args[0], QUOTED_MAX), buffer_text(&quoted));
     buffer_free(&quoted);
+}
+
+/* A web page can make a browser send HTTP here, with commands for its body. The headers come first.
+ */
+static bool is_http(struct bytes name)
+{
+    return bytes_is(name, "post") || bytes_is(name, "host:");
+}
+
+static void drop_http_client(struct session *session)
+{
+    struct engine *engine = session->worker->engine;
+    session->marks |= MARK_KILLED;
+    session->is_quitting = true;
+    int64_t now_ms = engine_now_ms(engine);
+    if (now_ms - engine->http_warned_ms < HTTP_WARNING_PAUSE_MS)
+        return;
+    engine->http_warned_ms = now_ms;
+    log_line(LOG_WARNING,
+             "Possible SECURITY ATTACK detected: closed %.*s, which sent an HTTP request. A web "
+             "page or proxy may be trying to run commands here",
+             BYTES_PRINTF(session_address(session), QUOTED_MAX));
 }
 
 static bool may_debug(const struct session *session)
@@ -40,15 +66,17 @@ static enum verdict pass_gates(struct session *session, const struct command *ro
         flags.all &= transaction->flags.all;
     }
     bool is_only_queued = transaction && !(row->flags & NOT_QUEUED);
-    enum verdict verdict = gates_judge(session->worker->engine, flags, !is_only_queued, reply);
-    return verdict == ADMITTED ? eviction_judge(session, flags.any, !is_only_queued, reply)
-                               : verdict;
+    bool may_postpone = !is_only_queued && !(session->marks & MARK_REPLICA);
+    enum verdict verdict = gates_judge(session->worker->engine, flags, may_postpone, reply);
+    return verdict == ADMITTED ? eviction_judge(session, flags.any, may_postpone, reply) : verdict;
 }
 
 enum verdict admit_slowly(struct session *session, const struct command_entry *command,
                           const struct bytes *args, size_t arg_count, struct reply *reply)
 {
-    if (!command)
+    if (!command && is_http(args[0]))
+        drop_http_client(session);
+    else if (!command)
         refuse_unknown(session->worker->engine, args, arg_count, reply);
     else if (!command_accepts(&command->row, arg_count))
         reply_errorf(reply, "ERR wrong number of arguments for '%s' command", command->name.data);

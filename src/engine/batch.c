@@ -20,12 +20,21 @@ struct batch *batch_create(struct worker *worker, unsigned shard_count)
     return batch;
 }
 
+struct split *batch_split_at(const struct batch *batch, uint32_t step)
+{
+    struct split *split = batch->splits.items;
+    for (size_t count = batch->splits.count; count > 1; count -= count / 2)
+        split += split[count / 2].first_step <= step ? count / 2 : 0;
+    return split;
+}
+
 static void reset_part(struct part *part, size_t kept_bytes)
 {
     RESET_VECTOR(&part->steps, kept_bytes);
     RESET_VECTOR(&part->reply_ends, kept_bytes);
     RESET_VECTOR(&part->deliveries, kept_bytes);
     RESET_VECTOR(&part->effects, kept_bytes);
+    RESET_VECTOR(&part->piece_times, kept_bytes);
     if (part->reply.text.capacity > kept_bytes)
         reply_free(&part->reply);
     else
@@ -45,6 +54,7 @@ static void reset_plan(struct batch *batch, size_t kept_bytes)
     RESET_VECTOR(&batch->journal_events, kept_bytes);
     RESET_VECTOR(&batch->shares, kept_bytes);
     RESET_VECTOR(&batch->steps, kept_bytes);
+    RESET_VECTOR(&batch->splits, kept_bytes);
     RESET_VECTOR(&batch->args, kept_bytes);
     RESET_VECTOR(&batch->keys, kept_bytes);
     RESET_VECTOR(&batch->deliveries, kept_bytes);

@@ -38,10 +38,26 @@ struct step {
     uint8_t part;         /* where its outputs go */
     uint8_t job;          /* for the step that runs one of the batch's jobs */
     bool is_piece : 1;
+    bool is_first_piece : 1;
+    bool is_last_piece_in_part : 1;
+    bool keeps_usage : 1;
     bool is_replayed : 1;
     bool is_tracked : 1;
     bool is_in_transaction : 1;
     bool resp3 : 1;
+};
+
+/* A split command as it was sent. */
+struct split {
+    uint32_t first_step;
+    uint32_t first_arg, arg_count;
+    uint64_t ticks; /* of all its pieces, once the batch is back */
+};
+
+/* How long a part's pieces of one command took. */
+struct piece_time {
+    uint32_t step; /* the last of them */
+    uint64_t ticks;
 };
 
 /* What led to a delivery. A step's own handler is wave 0. When its unit ends, the blocked clients
@@ -58,6 +74,7 @@ struct delivery {
     struct cause cause;
     uint64_t journal_offset; /* its batch's, filled in by the outlet */
     bool is_unsecured;       /* likewise */
+    bool is_status;          /* the push is a monitor's line */
 };
 
 typedef VECTOR(struct delivery) delivery_list;
@@ -77,6 +94,7 @@ struct part {
     delivery_list deliveries;
     VECTOR(struct effect) effects;
     struct buffer effect_bytes;
+    VECTOR(struct piece_time) piece_times;
 
     size_t gathered_effects, gathered_bytes; /* by the journal */
     size_t collected;                        /* how many of `steps` */
@@ -118,6 +136,7 @@ struct batch {
     VECTOR(struct journal_event) journal_events;
     VECTOR(struct share) shares;
     VECTOR(struct step) steps;
+    VECTOR(struct split) splits;
     argument_list args;
     VECTOR(struct planned_key) keys;
     VECTOR(struct blob *) inputs; /* keeps the requests' bytes alive */
@@ -143,6 +162,9 @@ static inline uint32_t batch_end_of_unit(const struct batch *batch, uint32_t ste
 
 struct batch *batch_create(struct worker *worker, unsigned shard_count);
 void batch_destroy(struct batch *batch);
+
+/* The command that a piece belongs to. */
+struct split *batch_split_at(const struct batch *batch, uint32_t step);
 
 /* Empties it for reuse, keeping an ordinary amount of room. */
 void batch_reset(struct batch *batch);

@@ -1,5 +1,6 @@
 #include "blocking.h"
 
+#include "metering.h"
 #include "skerry/engine/guard.h"
 #include "skerry/engine/job.h"
 
@@ -179,6 +180,7 @@ static void run_again(const struct call *feeder, struct waiter *waiter)
     call.command = waiter->command;
     call.database = waiter->database;
     call.session = waiter->session;
+    call.keeps_usage = waiter->session->marks & MARK_NO_TOUCH;
     call.expired_before_ms = call.now_ms;
 
     delivery_list *deliveries = run_deliveries(run);
@@ -260,6 +262,14 @@ void condition_signal(struct condition *condition)
         job_post(condition->engine, &condition->job);
 }
 
+/* For a waiter that was answered without its handler. */
+static void count_and_dismiss(struct run *run, struct waiter *waiter)
+{
+    meters_count_call(run->worker, waiter->command, 0);
+    meters_check_reply(run->worker, waiter->command, &waiter->answer, 0);
+    dismiss(run, waiter);
+}
+
 static void end_as_timed_out(struct call *call, struct waiter *waiter)
 {
     if (waiter->condition) {
@@ -267,7 +277,7 @@ static void end_as_timed_out(struct call *call, struct waiter *waiter)
         run_again(call, waiter);
     } else {
         reply_null_array(&waiter->answer);
-        dismiss(call->run, waiter);
+        count_and_dismiss(call->run, waiter);
     }
 }
 
@@ -288,7 +298,7 @@ bool engine_unblock(struct call *call, uint64_t session_id, const char *error)
 
     if (error) {
         reply_error(&waiter->answer, error);
-        dismiss(call->run, waiter);
+        count_and_dismiss(call->run, waiter);
     } else {
         end_as_timed_out(call, waiter);
     }
@@ -384,7 +394,8 @@ void blocking_time_out(struct worker *worker, int64_t now_ms)
 static void write_answer(struct session *session)
 {
     struct reply *answer = &session->waiter->answer;
-    reply_append_range(&session->output, answer, 0, reply_mark(answer));
+    if (!session->is_muted)
+        reply_append_range(&session->output, answer, 0, reply_mark(answer));
     reply_free(answer);
     session_notice(session);
 }

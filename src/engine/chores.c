@@ -48,8 +48,11 @@ static void do_chores(struct call *call)
     struct shard *shard = &station->shard;
     if (walk_is_running(shard))
         snapshot_advance(station, call->now_ms);
-    if (may_sweep(call->engine))
+    if (may_sweep(call->engine)) {
+        uint64_t start = ticks_now();
         expire_some(call, shard);
+        latency_record(call->engine, "expire-cycle", ticks_between(start, ticks_now()));
+    }
     run_tally(call->run, TALLY_LAZILY_FREED, shard_free_garbage(shard, SLICE_BUDGET));
 }
 

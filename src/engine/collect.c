@@ -108,6 +108,20 @@ static NO_INLINE void collect_unsecured(struct batch *batch, uint32_t from, uint
     }
 }
 
+/* Under CLIENT REPLY only the confirmations of subscriptions are sent, as they are pushes. */
+static NO_INLINE void collect_muted(struct batch *batch, uint32_t from, uint32_t to,
+                                    struct reply *output)
+{
+    for (uint32_t end; from < to; from = end) {
+        end = batch_end_of_unit(batch, from);
+        size_t mark = reply_mark(output);
+        collect_steps(batch, from, end, output);
+        const struct command_entry *command = batch->steps.items[from].command;
+        if (!command || (~command->row.flags & (PUBSUB | WHILE_SUBSCRIBED)))
+            reply_rewind(output, mark);
+    }
+}
+
 /* Where the next delivery falls among a share's steps: after the whole unit that caused it. */
 static uint32_t next_pause(const struct batch *batch, const struct share *share, size_t delivered)
 {
@@ -145,7 +159,8 @@ void batch_collect_local_shares(struct batch *batch)
         struct session *session = share->session;
         if (session && count == share->end_step - share->first_step) {
             share->session = NULL;
-            append_span(&session->output, span);
+            if (!session->is_muted)
+                append_span(&session->output, span);
             session->pushes_use_resp3 = session->resp3;
             end_share(session);
         }
@@ -155,6 +170,8 @@ void batch_collect_local_shares(struct batch *batch)
 
 void batch_collect(struct batch *batch)
 {
+    if (batch->splits.count > 0)
+        meters_count_splits(batch);
     for (uint32_t step = 0; step < batch->lead_step_count; step++)
         take_replies(&batch->parts[batch->steps.items[step].part], 1);
     size_t delivered = deliver_before(batch, batch->lead_step_count, 0);
@@ -167,7 +184,9 @@ void batch_collect(struct batch *batch)
         }
         for (uint32_t step = share->first_step, pause; step < share->end_step; step = pause) {
             pause = next_pause(batch, share, delivered);
-            if (UNLIKELY(batch->is_unsecured))
+            if (UNLIKELY(session->is_muted))
+                collect_muted(batch, step, pause, &session->output);
+            else if (UNLIKELY(batch->is_unsecured))
                 collect_unsecured(batch, step, pause, &session->output);
             else
                 collect_steps(batch, step, pause, &session->output);

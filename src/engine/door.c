@@ -179,7 +179,8 @@ static ALWAYS_INLINE bool use_as(struct call *call, struct key *key, enum value_
 {
     if (!key->entry)
         return true;
-    usage_touch(key->entry, &call->run->usage);
+    if (LIKELY(!call->keeps_usage))
+        usage_touch(key->entry, &call->run->usage);
     if (LIKELY(key_type(key) == type || type == TYPE_ANY))
         return true;
     call_wrong_type_error(call);

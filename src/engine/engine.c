@@ -20,6 +20,10 @@ struct engine *engine_create(const struct settings *settings, const struct comma
     engine->eviction.limit_bytes = (size_t)settings->max_memory_bytes;
     engine->journal.database = -1;
     pthread_mutex_init(&engine->registry_lock, NULL);
+    pthread_mutex_init(&engine->slowlog.lock, NULL);
+    ticks_calibrate();
+    meters_configure(engine);
+    pause_init(engine);
 
     for (unsigned i = 0; i < count; i++) {
         engine->all_shards |= shard_bit(i);
@@ -28,6 +32,7 @@ struct engine *engine_create(const struct settings *settings, const struct comma
         engine->stations[i].engine = engine;
         engine->workers[i].engine = engine;
         engine->workers[i].index = i;
+        meters_init(&engine->workers[i]);
     }
     tracking_init(engine);
     return engine;
@@ -39,6 +44,7 @@ static void destroy_worker(struct worker *worker)
     for (size_t i = 0; i < worker->spare_batches.count; i++)
         batch_destroy(worker->spare_batches.items[i]);
     VECTOR_FREE(&worker->spare_batches);
+    meters_destroy(worker);
     VECTOR_FREE(&worker->timeouts);
     VECTOR_FREE(&worker->key_positions);
     VECTOR_FREE(&worker->joint_steps);
@@ -53,6 +59,11 @@ void engine_destroy(struct engine *engine)
     }
     buffer_free(&engine->journal.gathered);
     pubsub_destroy(engine->pubsub);
+    pause_destroy(engine);
+    slowlog_clear(engine);
+    VECTOR_FREE(&engine->latency_events);
+    VECTOR_FREE(&engine->monitors);
+    pthread_mutex_destroy(&engine->slowlog.lock);
     pthread_mutex_destroy(&engine->registry_lock);
     memory_free_lines(engine->stations, engine->shard_count * sizeof(struct station));
     memory_free_lines(engine->workers, engine->shard_count * sizeof(struct worker));

@@ -21,6 +21,8 @@ static const struct {
     [GATE_SNAPSHOT_BEHIND] = {.stops = WRITES | MAY_REPLICATE, .postpones = true},
     [GATE_CHANGING_ROLE] = {.stops = WRITES | MAY_REPLICATE, .postpones = true},
     [GATE_SHUTTING_DOWN] = {.stops = WRITES | MAY_REPLICATE, .postpones = true},
+    [GATE_WRITES_PAUSED] = {.stops = WRITES | MAY_REPLICATE, .postpones = true},
+    [GATE_ALL_PAUSED] = {.postpones = true},
 };
 
 static void offer_retries(struct engine *engine)

@@ -7,12 +7,17 @@
 #include "eviction.h"
 #include "journal_internal.h"
 #include "mailbox.h"
+#include "meters_internal.h"
+#include "pause_internal.h"
 #include "skerry/base/counter.h"
+#include "skerry/base/rate.h"
 #include "skerry/engine/call.h"
 #include "skerry/engine/engine.h"
 #include "skerry/engine/gates.h"
+#include "skerry/engine/latency.h"
 #include "skerry/engine/snapshot.h"
 #include "skerry/store/shard.h"
+#include "slowlog_internal.h"
 
 /* A shard and its place in the mailbox. */
 struct station {
@@ -29,6 +34,7 @@ struct station {
     struct snapshot_chunk chunk;
     bool has_written_chunk; /* in this slice of the walk */
     int64_t walk_due_ms;
+    uint64_t step_count, busy_ticks; /* since the last reset */
 };
 
 enum tally {
@@ -65,6 +71,9 @@ struct worker {
 
     /* Written only by this worker. */
     _Alignas(CACHE_LINE) counter tallies[TALLY_COUNT]; /* of what this thread ran, on any shard */
+    struct worker_meters meters;
+    struct rate command_rate;
+    uint64_t rated_commands; /* TALLY_COMMANDS as far as the rate has it */
     struct chain ready_sessions;
     struct chain postponed_sessions; /* stopped by a gate */
     struct chain noticed_sessions;
@@ -112,6 +121,11 @@ struct engine {
     bool scripts_may_debug;
     _Atomic unsigned holds; /* enum hold; planners read it too, and it orders nothing */
     uint64_t tallies_at_reset[TALLY_COUNT];
+    VECTOR(struct session *) monitors;
+    /* Any thread may read these too. */
+    counter monitor_count;
+    counter meter_era;
+    counter slow_ticks;
 
     /* Any thread's. */
     _Atomic uint64_t guard_epoch; /* grows after the guard's rules have changed */
@@ -124,6 +138,11 @@ struct engine {
     struct chain registry;
     uint64_t last_session_id;
     char gate_errors[GATE_COUNT][GATE_ERROR_MAX];
+    latency_event_list latency_events;
+
+    struct slowlog slowlog;
+    struct pause pause;
+    _Atomic int64_t http_warned_ms;
 
     /* Counted by the holder of any shard. They order nothing. */
     _Alignas(CACHE_LINE) _Atomic uint64_t tracked_key_count, tracked_item_count;
@@ -189,10 +208,16 @@ void session_review(struct session *session);
 void session_postpone(struct session *session);
 void sessions_retry(struct worker *worker);
 
+/* Whether it must leave the observers of the order before it closes. */
+static inline bool session_is_observer(const struct session *session)
+{
+    return session->subscriber || (session->marks & MARK_MONITOR);
+}
+
 void session_notice(struct session *session);
 void session_deliver(const struct delivery *delivery);
 
-bool session_needs_housekeeping(const struct session *session);
+bool session_needs_housekeeping(struct session *session);
 
 /* Plans the cancelling or cleaning up that the session needs in place of commands, if any. */
 bool session_plan_housekeeping(struct session *session, struct batch *batch);
@@ -204,6 +229,11 @@ void registry_remove(struct session *session);
 
 /* Not while it has a share in flight. */
 void registry_update_profile(struct session *session);
+
+/* ---- statistics.c ---- */
+
+/* Files the commands of a turn under the time, for their rate. */
+void statistics_end_turn(struct worker *worker);
 
 /* ---- job.c, snapshot.c and chores.c ---- */
 

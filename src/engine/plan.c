@@ -2,6 +2,8 @@
  * under their shards. */
 
 #include "admit.h"
+#include "metering.h"
+#include "monitors_internal.h"
 #include "run.h"
 #include "tracking_internal.h"
 #include "transaction_internal.h"
@@ -79,6 +81,19 @@ static void add_written_step(struct planner *planner)
     *VECTOR_PUSH(&batch->parts[batch->local_part].reply_ends) = reply_mark(local_reply(planner));
 }
 
+/* For a command that has no step on a shard, where the monitors can be reached. */
+static NO_INLINE void show_to_monitors(struct planner *planner, struct step step)
+{
+    if (planner->is_local_only)
+        return;
+    step.command = &monitors_show_command;
+    step.unit = (uint32_t)planner->batch->steps.count;
+    step.database = planner->session->database;
+    step.key_count = 0;
+    step.is_tracked = false;
+    add_shard_step(planner->batch, &step, planner->worker->index);
+}
+
 static void run_locally(struct planner *planner, const struct step *step)
 {
     struct batch *batch = planner->batch;
@@ -88,6 +103,8 @@ static void run_locally(struct planner *planner, const struct step *step)
         batch->now_ms = engine_now_ms(planner->engine);
     run_steps(planner->worker, batch, 0, &index, 1);
     planner->ends_share |= planner->session->is_quitting;
+    if (UNLIKELY(monitors_exist(planner->engine)) && !(step->command->row.flags & ADMIN))
+        show_to_monitors(planner, *step);
 }
 
 /* ---- Routes ---- */
@@ -115,7 +132,7 @@ static shard_set add_keys(struct planner *planner, const struct command *row,
         shards |= shard_bit(add_key(planner, args[positions->items[i].index], session->database));
 
     if ((row->flags & ALL_SHARDS) ||
-        ((row->flags & USES_SUBSCRIPTIONS) && (session->subscriber || session->tracker)))
+        ((row->flags & USES_SUBSCRIPTIONS) && (session_is_observer(session) || session->tracker)))
         return planner->engine->all_shards;
     if (row->flags & USES_WATCHES)
         shards |= watches_shards(session);
@@ -157,13 +174,20 @@ static void split_by_key(struct batch *batch, const struct step *whole, uint32_t
 static bool try_to_split(struct batch *batch, const struct step *step, shard_set shards)
 {
     const struct command *row = &step->command->row;
-    uint32_t stride = (uint32_t)row->keys[0].step;
+    uint32_t stride = (uint32_t)row->keys[0].step, first_step = (uint32_t)batch->steps.count;
     if (row->flags & ALL_SHARDS)
         split_by_shard(batch, *step, shards);
     else if (step->key_count <= MAX_PIECES && step->key_count * stride + 1 == step->arg_count)
         split_by_key(batch, step, stride);
     else
         return false;
+
+    *VECTOR_PUSH(&batch->splits) = (struct split){first_step, step->first_arg, step->arg_count};
+    batch->steps.items[first_step].is_first_piece = true;
+    SHARDS_FOR_EACH (shard, shards) {
+        const struct part *part = &batch->parts[shard];
+        batch->steps.items[part->steps.items[part->steps.count - 1]].is_last_piece_in_part = true;
+    }
     return true;
 }
 
@@ -226,12 +250,17 @@ static void plan_queue_in_place(struct planner *planner, struct step step)
     reply_array(local_reply(planner), transaction->commands.count);
     add_written_step(planner);
 
+    const struct step exec = step;
+    meters_catch_up(planner->worker);
+    meters_count_call(planner->worker, exec.command, 0);
     step.is_in_transaction = true;
     struct queue_reader reader = {transaction};
     while (queue_has_more(&reader)) {
         take_queued(planner, &reader, &step);
         route(planner, &step);
     }
+    if (UNLIKELY(monitors_exist(planner->engine)))
+        show_to_monitors(planner, exec);
     *VECTOR_PUSH(&planner->batch->inputs) = blob_retain(transaction->requests);
     transaction_end(planner->session);
 }
@@ -245,6 +274,8 @@ static void plan_queue_in_one_step(struct planner *planner, struct step *step)
     *VECTOR_PUSH(&batch->inputs) = blob_retain(transaction->requests);
 
     shard_set shards = watches_shards(planner->session);
+    if (UNLIKELY(monitors_exist(planner->engine)) && !planner->is_local_only)
+        shards |= shard_bit(planner->worker->index);
     step->first_key = (uint32_t)batch->keys.count;
     struct queue_reader reader = {transaction};
     for (struct step queued; queue_has_more(&reader); batch->args.count = queued.first_arg) {
@@ -288,8 +319,12 @@ static NO_INLINE void plan_refusal(struct planner *planner, const struct command
                                    size_t mark)
 {
     struct session *session = planner->session;
-    if (command && (command->row.flags & RUNS_QUEUE)) {
+    bool is_exec = command && (command->row.flags & RUNS_QUEUE);
+    if (is_exec)
         transaction_refuse_exec(session, local_reply(planner), mark);
+    meters_count_refusal(planner->worker, command, local_reply(planner), mark);
+    planner->ends_share |= session->is_quitting;
+    if (is_exec) {
         if (session->watches) {
             add_written_step(planner);
             plan_internal(planner->batch, session, &watches_drop_command, watches_shards(session));
@@ -354,6 +389,7 @@ static ALWAYS_INLINE bool plan_request(struct planner *planner, struct bytes req
         .first_arg = (uint32_t)first_arg,
         .arg_count = (uint32_t)arg_count,
         .unit = (uint32_t)batch->steps.count,
+        .keeps_usage = session->marks & MARK_NO_TOUCH,
         .is_replayed = session->is_replaying,
         .is_tracked = UNLIKELY(session->tracker) && tracker_begin_command(session->tracker),
         .database = atomic_load_explicit(&session->database, memory_order_relaxed),
@@ -368,7 +404,9 @@ static ALWAYS_INLINE bool plan_request(struct planner *planner, struct bytes req
 
 static void plan_protocol_error(struct planner *planner, const char *error)
 {
+    size_t mark = reply_mark(local_reply(planner));
     reply_errorf(local_reply(planner), "ERR Protocol error: %s", error);
+    meters_count_refusal(planner->worker, NULL, local_reply(planner), mark);
     add_written_step(planner);
     planner->session->is_quitting = planner->ends_share = true;
 }
@@ -414,6 +452,7 @@ static void plan_input(struct planner *planner)
     const char *start = rest.data;
 
     planner->ends_share = false;
+    session->is_muted = session->wants_no_replies || session->muted_requests > 0;
     while (rest.size > 0 && !planner->ends_share && batch->args.count < args_end &&
            rest.data - start < BATCH_BYTES) {
         if (UNLIKELY(session->needs_login) && refuse_if_large(planner, rest))
@@ -434,6 +473,8 @@ static void plan_input(struct planner *planner)
             session->has_unread_input = false;
             break;
         }
+        if (UNLIKELY(session->muted_requests > 0) && batch->args.count > first_arg)
+            planner->ends_share |= --session->muted_requests == 0;
         /* Blank lines must use up the share too. */
         args_end -= batch->args.count == first_arg;
         rest = (struct bytes){rest.data + size, rest.size - size};

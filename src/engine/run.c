@@ -1,12 +1,16 @@
 #include "run.h"
 
 #include "blocking.h"
+#include "metering.h"
+#include "monitors_internal.h"
 #include "prefetch.h"
 #include "tracking_internal.h"
 
-void run_deliver(struct run *run, struct session *session, struct blob *push)
+struct delivery *run_deliver(struct run *run, struct session *session, struct blob *push)
 {
-    *VECTOR_PUSH(run_deliveries(run)) = (struct delivery){session, push, run_cause(run)};
+    struct delivery *delivery = VECTOR_PUSH(run_deliveries(run));
+    *delivery = (struct delivery){session, push, run_cause(run)};
+    return delivery;
 }
 
 static void end_effect(struct run *run, unsigned database, size_t start)
@@ -59,11 +63,42 @@ static void journal_as_sent(struct call *call, struct bytes request)
 static ALWAYS_INLINE void run_handler(struct call *call, struct bytes request)
 {
     struct run *run = call->run;
-    run->has_changed = run->has_journaled = false;
+    run->has_changed = run->has_journaled = run->has_nested_failure = false;
     run->effect_database = call->database;
-    call->command->row.handler(call);
+    if (UNLIKELY(monitors_exist(call->engine)))
+        monitors_run_handler(call);
+    else
+        call->command->row.handler(call);
     if (run->has_changed && call_is_journaled(call) && !run->has_journaled)
         journal_as_sent(call, request);
+}
+
+/* Counts a handler that began at `start`. Returns when the next one begins. */
+static ALWAYS_INLINE uint64_t count_handler(struct call *call, size_t mark, uint64_t start)
+{
+    uint64_t end = ticks_now();
+    const struct reply *reply = call->reply;
+    if (LIKELY(reply_mark(reply) > mark && reply->text.data[mark] != '-' && call->command->number &&
+               !meters_is_slow(call->engine, end - start))) {
+        meters_count_call(call->run->worker, call->command, end - start);
+        return end;
+    }
+    meters_count_run(call, mark, ticks_between(start, end));
+    return ticks_now();
+}
+
+/* The same for a piece. A part's pieces of one command are neighbours, and are timed together. */
+static ALWAYS_INLINE uint64_t count_piece(struct call *call, size_t mark, uint64_t start)
+{
+    struct run *run = call->run;
+    if (run->step->is_first_piece)
+        meters_check_reply(run->worker, call->command, call->reply, mark);
+    if (!run->step->is_last_piece_in_part)
+        return start;
+    uint64_t end = ticks_now();
+    *VECTOR_PUSH(&run_part(run)->piece_times) =
+        (struct piece_time){run_step_index(run), ticks_between(start, end)};
+    return end;
 }
 
 void run_nested(struct call *call, struct bytes request)
@@ -71,7 +106,11 @@ void run_nested(struct call *call, struct bytes request)
     struct run *run = call->run;
     bool outer_may_block = run->may_block;
     run->may_block = false;
+    size_t mark = reply_mark(call->reply);
+    uint64_t start = ticks_now();
     run_handler(call, request);
+    count_handler(call, mark, start);
+    run->has_nested_failure = reply_is_error_at(call->reply, mark);
     /* The outer command is journaled as the commands that it ran. */
     run->has_changed = false;
     run->may_block = outer_may_block;
@@ -83,7 +122,7 @@ void call_run_nested(struct call *nested)
     run_nested(nested, (struct bytes){0});
 }
 
-static ALWAYS_INLINE void run_step(struct call *call, const struct step *step)
+static ALWAYS_INLINE uint64_t run_step(struct call *call, const struct step *step, uint64_t start)
 {
     struct run *run = call->run;
     struct batch *batch = run->batch;
@@ -102,9 +141,20 @@ static ALWAYS_INLINE void run_step(struct call *call, const struct step *step)
     call->database = step->database;
     call->session = step->session;
     call->expired_before_ms = step->is_replayed ? INT64_MIN : call->now_ms;
+    call->keeps_usage = step->keeps_usage;
 
+    size_t mark = reply_mark(&part->reply);
     run_handler(call, step->request);
     *VECTOR_PUSH(&part->reply_ends) = reply_mark(&part->reply);
+    return step->is_piece ? count_piece(call, mark, start) : count_handler(call, mark, start);
+}
+
+static void charge_shards(struct engine *engine, shard_set held, size_t step_count, uint64_t ticks)
+{
+    SHARDS_FOR_EACH (shard, held) {
+        engine->stations[shard].step_count += step_count;
+        engine->stations[shard].busy_ticks += ticks;
+    }
 }
 
 void run_steps(struct worker *worker, struct batch *batch, shard_set held, const uint32_t *steps,
@@ -121,17 +171,25 @@ void run_steps(struct worker *worker, struct batch *batch, shard_set held, const
         .run = &run,
     };
 
+    meters_catch_up(worker);
+    const uint64_t first_ticks = ticks_now();
+    uint64_t ticks = first_ticks;
     for (size_t i = 0, prefetched = 0; i < count; i++) {
-        if (i == prefetched)
-            prefetched += prefetch_steps(batch, steps + i, count - i);
-
         const struct step *step = &batch->steps.items[steps[i]];
-        run_step(&call, step);
+        if (i == prefetched) {
+            prefetched += prefetch_steps(batch, steps + i, count - i);
+            /* One command is not charged with the fetching for many. */
+            if (prefetched > i + 1 && !step->is_piece)
+                ticks = ticks_now();
+        }
+        ticks = run_step(&call, step, ticks);
         if (UNLIKELY(run.ready.count > 0 || run.has_unit_news) &&
             (i + 1 == count || batch->steps.items[steps[i + 1]].unit != step->unit)) {
             blocking_serve_ready(&call);
             tracking_end_unit(&call);
+            ticks = ticks_now();
         }
     }
+    charge_shards(worker->engine, held, count, ticks_between(first_ticks, ticks));
     VECTOR_FREE(&run.ready);
 }

@@ -30,6 +30,7 @@ struct run {
     /* About the handler that is running. */
     bool has_changed;
     bool has_journaled;
+    bool has_nested_failure; /* the last command that it ran answered with an error */
     bool may_block;
     bool is_tracked; /* the keys that it reads are remembered */
     unsigned effect_database;
@@ -100,7 +101,7 @@ void run_steps(struct worker *worker, struct batch *batch, shard_set held, const
 void run_nested(struct call *call, struct bytes request);
 
 /* Queues a push, and takes over the reference to it; or NULL for the answer to a waiter. */
-void run_deliver(struct run *run, struct session *session, struct blob *push);
+struct delivery *run_deliver(struct run *run, struct session *session, struct blob *push);
 
 /* Journals a command in the given database, beside whatever the running handler journals. */
 void run_add_effect(struct run *run, unsigned database, const struct bytes *args, size_t arg_count);

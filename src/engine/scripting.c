@@ -46,6 +46,7 @@ const struct command_entry *script_admit_command(struct call *call,
                                                  struct reply *reply)
 {
     const struct command_entry *command = admit_find(call->engine, args, arg_count);
+    size_t mark = reply_mark(reply);
     if (UNLIKELY(!command))
         reply_error(reply, "ERR Unknown Redis command called from script");
     else if (UNLIKELY(!command_accepts(&command->row, arg_count)))
@@ -62,6 +63,8 @@ const struct command_entry *script_admit_command(struct call *call,
         reply_error(reply, "ERR Can not execute the command on a stale replica");
     else if (pass_gates(call, judged_flags(terms, command->row.flags), reply))
         return command;
+    meters_count_refusal(call->run->worker, command, reply, mark);
+    call->run->has_nested_failure = true;
     return NULL;
 }
 

@@ -1,4 +1,5 @@
 #include "blocking.h"
+#include "monitors_internal.h"
 #include "pubsub_internal.h"
 #include "run.h"
 #include "tracking_internal.h"
@@ -130,12 +131,14 @@ static void make_ready(struct session *session)
 void session_postpone(struct session *session)
 {
     session->is_postponed = true;
+    counter_add(&session->worker->tallies[TALLY_BLOCKED], 1);
     chain_append(&session->worker->postponed_sessions, &session->postponed_link);
 }
 
 static void end_postponement(struct session *session)
 {
     session->is_postponed = false;
+    counter_add(&session->worker->tallies[TALLY_UNBLOCKED], 1);
     chain_remove(&session->worker->postponed_sessions, &session->postponed_link);
 }
 
@@ -146,6 +149,12 @@ void sessions_retry(struct worker *worker)
         end_postponement(session);
         session_review(session);
     }
+}
+
+/* Whether shards still know of it. */
+static bool has_to_leave(struct session *session)
+{
+    return session->watches || session_is_observer(session) || tracking_needs_leaving(session);
 }
 
 void session_review(struct session *session)
@@ -178,7 +187,7 @@ void session_review(struct session *session)
     if (LIKELY(!session->is_closing)) {
         if (session->has_unread_input)
             make_ready(session);
-    } else if (session->watches || session->subscriber || tracking_needs_leaving(session)) {
+    } else if (has_to_leave(session)) {
         make_ready(session);
     } else {
         session->is_finished = true;
@@ -186,9 +195,9 @@ void session_review(struct session *session)
     }
 }
 
-bool session_needs_housekeeping(const struct session *session)
+bool session_needs_housekeeping(struct session *session)
 {
-    return session->waiter || (session->is_closing && (session->watches || session->subscriber));
+    return session->waiter || (session->is_closing && has_to_leave(session));
 }
 
 bool session_plan_housekeeping(struct session *session, struct batch *batch)
@@ -205,6 +214,8 @@ bool session_plan_housekeeping(struct session *session, struct batch *batch)
         plan_internal(batch, session, &tracking_leave_command, session->worker->engine->all_shards);
     if (session->subscriber)
         plan_internal(batch, session, &pubsub_leave_command, session->worker->engine->all_shards);
+    if (session->marks & MARK_MONITOR)
+        plan_internal(batch, session, &monitors_leave_command, session->worker->engine->all_shards);
     return true;
 }
 
@@ -217,8 +228,9 @@ void session_deliver(const struct delivery *delivery)
         session_review(session);
         return;
     }
-    if (!session->is_closing) {
-        reply_raw(&session->output, session->pushes_use_resp3 ? BYTES(">") : BYTES("*"));
+    if (!session->is_closing && (!delivery->is_status || (session->marks & MARK_MONITOR))) {
+        struct bytes push_type = session->pushes_use_resp3 ? BYTES(">") : BYTES("*");
+        reply_raw(&session->output, delivery->is_status ? BYTES("+") : push_type);
         reply_raw_blob(&session->output, delivery->push);
         reply_raw(&session->output, BYTES("\r\n"));
         session_notice(session);
@@ -238,6 +250,14 @@ void session_set_protocol(struct call *call, enum protocol protocol)
     call->session->resp3 = call->reply->resp3 = protocol == RESP3;
 }
 
+void session_set_reply_mode(struct session *session, enum reply_mode mode)
+{
+    if (mode != REPLIES_SKIP)
+        session->wants_no_replies = mode == REPLIES_OFF;
+    session->muted_requests = mode == REPLIES_SKIP ? 2 : 0; /* this one and the next */
+    session->is_muted = mode != REPLIES_ON;
+}
+
 void session_reset(struct call *call)
 {
     struct session *session = call->session;
@@ -245,6 +265,9 @@ void session_reset(struct call *call)
     watches_drop(session);
     pubsub_leave(call);
     tracking_stop(call);
+    monitors_leave(call);
+    session->marks &= ~(uint32_t)(MARK_NO_EVICT | MARK_NO_TOUCH);
+    session_set_reply_mode(session, REPLIES_ON);
     session->database = 0;
     session_set_protocol(call, RESP2);
     session_set_label(session, LABEL_NAME, BYTES(""));

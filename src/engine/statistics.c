@@ -1,4 +1,6 @@
+#include "metering.h"
 #include "run.h"
+#include "skerry/base/clock.h"
 
 static uint64_t total_tally(const struct engine *engine, enum tally tally)
 {
@@ -23,6 +25,17 @@ void engine_reset_statistics(struct call *call)
     eviction_reset_times(call);
     for (enum tally tally = 0; tally < TALLY_COUNT; tally++)
         call->engine->tallies_at_reset[tally] = total_tally(call->engine, tally);
+    SHARDS_FOR_EACH (shard, run_scope(call))
+        call->engine->stations[shard].step_count = call->engine->stations[shard].busy_ticks = 0;
+    counter_add(&call->engine->meter_era, 1);
+    meters_catch_up(call->run->worker);
+}
+
+void statistics_end_turn(struct worker *worker)
+{
+    uint64_t commands = counter_read(&worker->tallies[TALLY_COMMANDS]);
+    rate_add(&worker->command_rate, clock_coarse_wall_ms(), commands - worker->rated_commands);
+    worker->rated_commands = commands;
 }
 
 static void count_interests(const struct database *database, struct engine_statistics *statistics)
@@ -38,6 +51,8 @@ static void count_interests(const struct database *database, struct engine_stati
 struct engine_statistics engine_read_statistics(struct call *call)
 {
     const struct engine *engine = call->engine;
+    /* Read first, so that a client that comes and goes meanwhile is not taken off twice. */
+    uint64_t unblocked = total_tally(engine, TALLY_UNBLOCKED);
     struct engine_statistics statistics = {
         .commands = since_reset(engine, TALLY_COMMANDS),
         .batches = since_reset(engine, TALLY_BATCHES),
@@ -47,10 +62,12 @@ struct engine_statistics engine_read_statistics(struct call *call)
         .expired_fields = since_reset(engine, TALLY_EXPIRED_FIELDS),
         .evicted_keys = since_reset(engine, TALLY_EVICTED_KEYS),
         .lazily_freed = since_reset(engine, TALLY_LAZILY_FREED),
-        .blocked_clients =
-            total_tally(engine, TALLY_BLOCKED) - total_tally(engine, TALLY_UNBLOCKED),
+        .blocked_clients = total_tally(engine, TALLY_BLOCKED) - unblocked,
     };
     eviction_read_times(call, &statistics);
+    for (unsigned i = 0; i < engine->shard_count; i++)
+        statistics.commands_per_second +=
+            rate_per_second(&engine->workers[i].command_rate, clock_coarse_wall_ms());
     SHARDS_FOR_EACH (index, run_scope(call)) {
         const struct shard *shard = &engine->stations[index].shard;
         statistics.lazy_free_pending += shard_garbage_count(shard);

@@ -120,7 +120,8 @@ static int64_t next_chore_ms(const struct worker *worker)
 static int64_t next_alarm_ms(const struct worker *worker)
 {
     int64_t chore_ms = next_chore_ms(worker), timeout_ms = blocking_next_timeout_ms(worker);
-    return MIN(chore_ms, timeout_ms);
+    int64_t pause_ms = worker->is_stopping ? TABLE_NEVER : worker->engine->pause.alarm_ms;
+    return MIN(MIN(chore_ms, timeout_ms), pause_ms);
 }
 
 static void plan(struct worker *worker, shard_set *to_run)
@@ -129,6 +130,7 @@ static void plan(struct worker *worker, shard_set *to_run)
     if (next_alarm_ms(worker) != TABLE_NEVER) {
         int64_t now_ms = engine_now_ms(worker->engine);
         blocking_time_out(worker, now_ms);
+        pause_check_alarm(worker, now_ms);
         has_chore = next_chore_ms(worker) <= now_ms;
     }
     if (!can_plan(worker))
@@ -193,6 +195,7 @@ void worker_run(struct worker *worker)
     if (to_run)
         lending_run(worker, to_run);
     open_letters(worker);
+    statistics_end_turn(worker);
 }
 
 struct session *worker_next_notice(struct worker *worker)

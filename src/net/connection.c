@@ -11,6 +11,9 @@
 /* Unsent replies to a client that has not logged in. */
 enum { STRANGER_OUTPUT_BYTES = 1024 * 1024 };
 
+/* A patrol looks at every connection, so they are kept this far apart. */
+enum { PATROL_GAP_MS = 500 };
+
 struct connection {
     struct socket socket;
     struct loop *loop;
@@ -31,10 +34,26 @@ static struct connection *connection_of(struct socket *socket)
     return CONTAINER_OF(socket, struct connection, socket);
 }
 
-static void note_activity(struct connection *connection)
+static void note_activity(struct connection *connection, struct rate *rate, size_t bytes)
 {
-    atomic_store_explicit(&connection->session.profile.active_ms, clock_coarse_wall_ms(),
-                          memory_order_relaxed);
+    int64_t now_ms = clock_coarse_wall_ms();
+    atomic_store_explicit(&connection->session.profile.active_ms, now_ms, memory_order_relaxed);
+    rate_add(rate, now_ms, bytes);
+}
+
+static void patrol_by(struct loop *loop, int64_t due_ms)
+{
+    if (!loop->patrol_due_ms || due_ms < loop->patrol_due_ms)
+        loop->patrol_due_ms = due_ms;
+}
+
+/* When it will have been idle for too long, or 0 for never. */
+static int64_t idle_deadline_ms(const struct connection *connection)
+{
+    int64_t seconds = connection->loop->network->settings->idle_timeout_seconds;
+    /* The coarse clock that notes activity may be a little behind. */
+    return seconds ? connection->session.profile.active_ms + seconds * 1000 + COARSE_CLOCK_LAG_MS
+                   : 0;
 }
 
 static void update_input(struct connection *connection)
@@ -53,6 +72,9 @@ static void arrive(struct letter *letter, struct worker *worker)
     chain_append(&connection->loop->connections, &connection->link);
     session_set_addresses(&connection->session, connection->socket.fd);
     session_open(&connection->session, worker);
+    int64_t deadline_ms = idle_deadline_ms(connection);
+    if (deadline_ms)
+        patrol_by(connection->loop, deadline_ms);
     update_input(connection);
 }
 
@@ -142,7 +164,8 @@ void socket_sent(struct socket *socket, ssize_t result)
         return;
     }
     counter_add(&connection->loop->traffic[TRAFFIC_OUTPUT_BYTES], (uint64_t)result);
-    note_activity(connection);
+    counter_add(&connection->loop->traffic[TRAFFIC_WRITES], 1);
+    note_activity(connection, &connection->loop->output_rate, (size_t)result);
     outbox_advance(&connection->outbox, (size_t)result);
     flush(connection);
 }
@@ -163,6 +186,7 @@ static bool is_over_output_limit(struct connection *connection)
     int64_t now_us = clock_steady_us();
     if (connection->over_soft_limit_since_us == 0)
         connection->over_soft_limit_since_us = now_us;
+    patrol_by(connection->loop, clock_coarse_wall_ms() + PATROL_GAP_MS);
     return (now_us - connection->over_soft_limit_since_us) / 1000000 > limit->soft_seconds;
 }
 
@@ -201,7 +225,8 @@ void socket_received(struct socket *socket, struct bytes input)
     struct connection *connection = connection_of(socket);
     struct session *session = &connection->session;
     counter_add(&connection->loop->traffic[TRAFFIC_INPUT_BYTES], input.size);
-    note_activity(connection);
+    counter_add(&connection->loop->traffic[TRAFFIC_READS], 1);
+    note_activity(connection, &connection->loop->input_rate, input.size);
     session_feed(session, input);
     check_input(connection);
 }
@@ -213,6 +238,36 @@ void socket_ended(struct socket *socket, int error)
         lose_peer(connection);
     else
         session_end_input(&connection->session);
+}
+
+/* Those that wait for the server, or for what others do, are silent for a reason. */
+static bool may_stay_idle(const struct session *session)
+{
+    return session_class(session) != CLIENT_NORMAL || (session->marks & MARK_MONITOR) ||
+           session_is_waiting(session) ||
+           (!session_has_caught_up(session) && !session->is_finished);
+}
+
+void connections_patrol(struct loop *loop, int64_t now_ms)
+{
+    loop->patrol_due_ms = 0;
+    CHAIN_FOR_EACH (link, &loop->connections) {
+        struct connection *connection = CONTAINER_OF(link, struct connection, link);
+        int64_t deadline_ms = idle_deadline_ms(connection);
+        if (!connection->is_writable)
+            continue;
+        if (is_over_output_limit(connection)) {
+            drop_at_limit(connection, TRAFFIC_OVER_OUTPUT_LIMIT, "client-output-buffer-limit");
+        } else if (deadline_ms && deadline_ms <= now_ms && !may_stay_idle(&connection->session)) {
+            log_line(LOG_VERBOSE, "Closing idle client id=%" PRIu64, connection->session.id);
+            drop(connection);
+        } else if (deadline_ms) {
+            /* One that may stay is answered before it can be idle again. */
+            int64_t timeout_ms = deadline_ms - connection->session.profile.active_ms;
+            patrol_by(loop, deadline_ms <= now_ms ? now_ms + timeout_ms
+                                                  : MAX(deadline_ms, now_ms + PATROL_GAP_MS));
+        }
+    }
 }
 
 void connections_abandon(struct loop *loop, bool at_once)

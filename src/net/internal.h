@@ -4,6 +4,7 @@
 
 #include "io.h"
 #include "skerry/base/counter.h"
+#include "skerry/base/rate.h"
 #include "skerry/engine/session.h"
 #include "skerry/net/network.h"
 
@@ -12,6 +13,8 @@ enum traffic {
     TRAFFIC_REJECTED,
     TRAFFIC_INPUT_BYTES,
     TRAFFIC_OUTPUT_BYTES,
+    TRAFFIC_READS,
+    TRAFFIC_WRITES,
     TRAFFIC_OVER_QUERY_LIMIT,
     TRAFFIC_OVER_OUTPUT_LIMIT,
     TRAFFIC_COUNT,
@@ -26,7 +29,13 @@ struct loop {
     pthread_t thread;
 
     _Alignas(CACHE_LINE) counter traffic[TRAFFIC_COUNT];
+    struct rate input_rate, output_rate;
     struct chain connections;
+
+    /* When to look for connections that have been idle or over their soft limit for too long, on
+     * the wall clock; 0 if there can be none. */
+    int64_t patrol_due_ms;
+    _Atomic bool has_new_limits; /* set by any thread */
 
     struct letter stop_letter;
     int64_t stop_by_us; /* 0 until it is told to stop; then, when unsent replies are given up */
@@ -74,6 +83,9 @@ void listeners_close(struct network *network);
 
 /* For any thread: gives an accepted socket to `loop`. */
 void connection_hand_over(struct loop *loop, int fd, bool is_local);
+
+/* Closes the connections that have run out of time, and sets the next patrol. */
+void connections_patrol(struct loop *loop, int64_t now_ms);
 
 /* Runs no more commands of any connection. With `at_once`, drops their unsent replies too. */
 void connections_abandon(struct loop *loop, bool at_once);

@@ -83,9 +83,23 @@ void loop_pump(struct loop *loop)
     serve(loop);
 }
 
+/* Patrols if that is due. Returns how long the loop may sleep for the next one's sake. */
+static int64_t patrol(struct loop *loop)
+{
+    bool has_new_limits = loop->has_new_limits && atomic_exchange(&loop->has_new_limits, false);
+    if (LIKELY(!loop->patrol_due_ms && !has_new_limits))
+        return SLEEP_FOREVER;
+    int64_t now_ms = clock_wall_ms();
+    if (has_new_limits || loop->patrol_due_ms <= now_ms)
+        connections_patrol(loop, now_ms);
+    return loop->patrol_due_ms ? loop->patrol_due_ms - now_ms : SLEEP_FOREVER;
+}
+
 static void turn(struct loop *loop)
 {
-    int64_t sleep_ms = worker_begin_sleep(loop->worker);
+    int64_t patrol_ms = patrol(loop), sleep_ms = worker_begin_sleep(loop->worker);
+    if (patrol_ms != SLEEP_FOREVER && (sleep_ms == SLEEP_FOREVER || patrol_ms < sleep_ms))
+        sleep_ms = patrol_ms;
     if (UNLIKELY(loop->stop_by_us) && sleep_ms != 0)
         sleep_ms = STOPPING_POLL_MS;
     loop->io->operations->wait(loop->io, sleep_ms);

@@ -147,6 +147,14 @@ void network_stop(struct network *network)
     network->running_count = 0;
 }
 
+void network_review_limits(struct network *network)
+{
+    for (unsigned i = 0; i < network->loop_count; i++) {
+        network->loops[i].has_new_limits = true;
+        loop_wake(&network->loops[i]);
+    }
+}
+
 static uint64_t total_traffic(const struct network *network, enum traffic kind)
 {
     uint64_t total = 0;
@@ -163,7 +171,16 @@ static uint64_t since_reset(const struct network *network, enum traffic kind)
 
 struct network_statistics network_read_statistics(struct network *network)
 {
+    double input_rate = 0, output_rate = 0;
+    for (unsigned i = 0; i < network->loop_count; i++) {
+        input_rate += rate_per_second(&network->loops[i].input_rate, clock_coarse_wall_ms());
+        output_rate += rate_per_second(&network->loops[i].output_rate, clock_coarse_wall_ms());
+    }
     return (struct network_statistics){
+        .input_bytes_per_second = input_rate,
+        .output_bytes_per_second = output_rate,
+        .reads = since_reset(network, TRAFFIC_READS),
+        .writes = since_reset(network, TRAFFIC_WRITES),
         .connected_clients = network->client_count,
         .accepted_connections = since_reset(network, TRAFFIC_ACCEPTED),
         .rejected_connections = since_reset(network, TRAFFIC_REJECTED),

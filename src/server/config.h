@@ -10,6 +10,14 @@
 struct server;
 struct setting;
 
+enum { MAX_PERCENTILES = 32 };
+
+/* Read only while holding a shard. */
+struct percentiles {
+    double percents[MAX_PERCENTILES];
+    size_t count;
+};
+
 struct config {
     struct settings settings;
 
@@ -24,6 +32,8 @@ struct config {
     setting_number protected_configs_access;
 
     setting_number aof_use_rdb_preamble;
+
+    struct percentiles percentiles;
 
     setting_number list_compress_depth;
 };
@@ -104,6 +114,8 @@ extern const struct setting_topic process_topic, network_topic, access_topic, pe
 
 /* By enum eviction_policy. */
 extern const char *const eviction_policy_names[];
+
+extern const struct setting_topic monitoring_topic;
 
 /* Ends with NULL. */
 extern const struct setting_topic *const setting_topics[];

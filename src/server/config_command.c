@@ -208,7 +208,7 @@ static const struct command subcommands[] = {
      .summary = "Changes all of the given settings, or none if one is refused.",
      .difference = "The port and the bind addresses are fixed at start-up. A size needs a digit: "
                    "Redis reads an empty one as 0."},
-    {"resetstat", config_resetstat, 2, CONFIG_FLAGS,
+    {"resetstat", config_resetstat, 2, CONFIG_FLAGS | AFTER_EARLIER | USES_SESSION,
      .since = "2.0.0", .summary = "Sets the counters that INFO shows back to zero."},
     {"help", call_help, 2, WHILE_LOADING | WHILE_STALE,
      .since = "5.0.0", .summary = "Lists the subcommands."},

@@ -38,8 +38,8 @@ void info_add_size(struct report *report, const char *name, uint64_t bytes)
 struct section {
     const char *name;
     const char *title;
-    void (*write)(struct report *report);
-    bool is_default; /* else it comes only by name, or with "all" */
+    void (*write)(struct report *report); /* NULL if it is always empty */
+    bool is_default;                      /* else it comes only by name, or with "all" */
 };
 
 static const struct section sections[] = {
@@ -50,6 +50,10 @@ static const struct section sections[] = {
     {"stats", "Stats", info_write_stats, true},
     {"replication", "Replication", info_write_replication, true},
     {"cpu", "CPU", info_write_cpu, true},
+    {"modules", "Modules", NULL, true},
+    {"commandstats", "Commandstats", info_write_commandstats, false},
+    {"errorstats", "Errorstats", info_write_errorstats, true},
+    {"latencystats", "Latencystats", info_write_latencystats, false},
     {"cluster", "Cluster", info_write_cluster, true},
     {"keyspace", "Keyspace", info_write_keyspace, true},
 };
@@ -75,7 +79,8 @@ static void info(struct call *call)
             continue;
         buffer_printf(&report.text, "%s# %s\r\n", report.text.size > 0 ? "\r\n" : "",
                       sections[i].title);
-        sections[i].write(&report);
+        if (sections[i].write)
+            sections[i].write(&report);
     }
     reply_verbatim(call->reply, "txt", buffer_bytes(&report.text));
     buffer_free(&report.text);
@@ -83,7 +88,8 @@ static void info(struct call *call)
 
 // clang-format off
 static const struct command commands[] = {
-    {"info", info, -1, WHILE_LOADING | WHILE_STALE | ALL_SHARDS, .categories = ACL_DANGEROUS,
+    {"info", info, -1, WHILE_LOADING | WHILE_STALE | ALL_SHARDS | AFTER_EARLIER,
+     .categories = ACL_DANGEROUS,
      .since = "1.0.0", .syntax = "[section [section ...]]",
      .summary = "Reports the server's state and counters.",
      .difference = "Fields that Skerry does not measure are left out. It adds skerry_version, "

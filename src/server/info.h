@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "server.h"
+#include "skerry/engine/meters.h"
 
 /* One reply in the making. Its sections share one reading of the statistics. */
 struct report {
@@ -28,5 +29,8 @@ void info_write_persistence(struct report *report);
 void info_write_stats(struct report *report);
 void info_write_replication(struct report *report);
 void info_write_cpu(struct report *report);
+void info_write_commandstats(struct report *report);
+void info_write_errorstats(struct report *report);
+void info_write_latencystats(struct report *report);
 void info_write_cluster(struct report *report);
 void info_write_keyspace(struct report *report);

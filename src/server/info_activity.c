@@ -35,16 +35,16 @@ void info_write_stats(struct report *report)
     info_add_count(report, "current_eviction_exceeded_time", engine->over_limit_now_ms);
     info_add_count(report, "keyspace_hits", engine->keyspace_hits);
     info_add_count(report, "keyspace_misses", engine->keyspace_misses);
-    struct tracking_statistics tracking = tracking_read_statistics(report->call);
-    info_add_count(report, "tracking_total_keys", tracking.keys);
-    info_add_count(report, "tracking_total_items", tracking.items);
-    info_add_count(report, "tracking_total_prefixes", tracking.prefixes);
     info_add_count(report, "pubsub_channels", pubsub_count_topics(report->call, TOPIC_CHANNEL));
     info_add_count(report, "pubsub_patterns", pubsub_count_topics(report->call, TOPIC_PATTERN));
     info_add_count(report, "pubsubshard_channels",
                    pubsub_count_topics(report->call, TOPIC_SHARD_CHANNEL));
     info_add_count(report, "migrate_cached_sockets",
                    target_pool_count(report->server->migrate_pool));
+    struct tracking_statistics tracking = tracking_read_statistics(report->call);
+    info_add_count(report, "tracking_total_keys", tracking.keys);
+    info_add_count(report, "tracking_total_items", tracking.items);
+    info_add_count(report, "tracking_total_prefixes", tracking.prefixes);
     info_add_count(report, "client_query_buffer_limit_disconnections",
                    network->query_limit_disconnections);
     info_add_count(report, "client_output_buffer_limit_disconnections",

@@ -57,7 +57,15 @@ static bool apply_max_clients(struct server *server, struct buffer *error)
     return true;
 }
 
-/* ---- client-output-buffer-limit ---- */
+/* ---- timeout and client-output-buffer-limit ---- */
+
+static bool apply_limits(struct server *server, struct buffer *error)
+{
+    (void)error;
+    if (server->network)
+        network_review_limits(server->network);
+    return true;
+}
 
 static const char *const class_names[CLIENT_CLASS_COUNT] = {"normal", "slave", "pubsub"};
 
@@ -131,6 +139,10 @@ static const struct setting settings[] = {
      .help = "The Unix socket's permissions. With 0 the umask decides."},
     {"tcp-backlog", &integer_type, FIELD(tcp_backlog), "511", START_ONLY, 0, INT32_MAX,
      .help = "How many connections may wait to be accepted. Linux caps it at net.core.somaxconn."},
+    {"timeout", &integer_type, FIELD(settings.idle_timeout_seconds), "0", 0, 0, INT32_MAX,
+     .apply = apply_limits,
+     .help = "Seconds of silence before a client is closed, or 0 for never. Blocked clients, "
+             "subscribers, monitors and replicas stay."},
     {"tcp-keepalive", &integer_type, FIELD(settings.tcp_keepalive_seconds), "300", 0, 0, INT32_MAX,
      .help = "Seconds of silence before TCP checks that a client is still there, or 0 for never."},
     {"protected-mode", &switch_type, FIELD(settings.protected_mode), "yes",
@@ -146,6 +158,7 @@ static const struct setting settings[] = {
      .help = "Closes a connection that has more input than this waiting to run."},
     {"client-output-buffer-limit", &output_limits_type, FIELD(settings.output_limits),
      "normal 0 0 0 replica 256mb 64mb 60 pubsub 32mb 8mb 60", SEVERAL_WORDS,
+     .apply = apply_limits,
      .syntax = "a class (normal, replica, pubsub), hard bytes, soft bytes and seconds, repeated",
      .help = "Closes a client whose unsent output passes hard, or stays above soft. 0 is no limit."},
     {0},

@@ -28,7 +28,7 @@ static const struct setting settings[] = {
      .help = "The primary to follow. At run time the REPLICAOF command changes it."},
     {"masteruser", &text_type, FIELD(settings.primary_user), "", .syntax = "a user name",
      .help = "The user that a replica logs in to its primary as."},
-    {"masterauth", &text_type, FIELD(settings.primary_password), "", .syntax = "a password",
+    {"masterauth", &text_type, FIELD(settings.primary_password), "", SECRET, .syntax = "a password",
      .help = "The password that a replica gives its primary."},
     {"replica-read-only", &switch_type, FIELD(settings.replica_read_only), "yes",
      .alias = "slave-read-only", .apply = apply_replication,

@@ -6,7 +6,8 @@
 int64_t clock_wall_us(void);
 int64_t clock_wall_ms(void);
 
-/* Much cheaper, and up to a few milliseconds behind. */
+/* Much cheaper, and up to one tick of the kernel behind. */
+enum { COARSE_CLOCK_LAG_MS = 10 };
 int64_t clock_coarse_wall_ms(void);
 
 /* Never steps. For intervals. */

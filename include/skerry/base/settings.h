@@ -94,6 +94,7 @@ struct settings {
     setting_number protected_mode;
     setting_number debug_access;
     setting_number max_clients;
+    setting_number idle_timeout_seconds;
     setting_number tcp_keepalive_seconds;
     setting_number max_bulk_bytes;
     setting_number max_query_buffer_bytes;
@@ -141,6 +142,11 @@ struct settings {
     setting_number lfu_log_factor;
     setting_number lfu_decay_minutes;
     setting_number replica_ignores_max_memory;
+
+    setting_number slowlog_threshold_us;
+    setting_number slowlog_max_entries;
+    setting_number latency_threshold_ms;
+    setting_number latency_tracking;
 
     setting_number rdb_compression;
 

@@ -57,6 +57,7 @@ struct engine_statistics {
 
     /* These are levels, which a reset leaves alone. */
     uint64_t over_limit_now_ms;
+    double commands_per_second;
     uint64_t lazy_free_pending;
     uint64_t blocked_clients;
     uint64_t blocking_keys;
@@ -85,7 +86,12 @@ void engine_set_background_expiry(struct call *call, bool enabled);
 
 /* Reasons why the keyspace must not change by itself. While there is one, nothing is evicted, and a
  * key past its deadline looks missing but stays until it is written. */
-enum hold { HOLD_LOADING = 1 << 0, HOLD_REPLICA = 1 << 1, HOLD_FAILOVER = 1 << 2 };
+enum hold {
+    HOLD_LOADING = 1 << 0,
+    HOLD_REPLICA = 1 << 1,
+    HOLD_FAILOVER = 1 << 2,
+    HOLD_PAUSED = 1 << 3,
+};
 
 void engine_hold_changes(struct call *call, enum hold reason, bool is_held);
 

@@ -20,6 +20,8 @@ enum gate {
     GATE_SNAPSHOT_BEHIND,  /* writes wait */
     GATE_CHANGING_ROLE,    /* writes wait */
     GATE_SHUTTING_DOWN,    /* writes wait */
+    GATE_WRITES_PAUSED,    /* writes wait */
+    GATE_ALL_PAUSED,       /* all wait */
     GATE_COUNT,
 };
 

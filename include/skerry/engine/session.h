@@ -113,9 +113,12 @@ struct session {
     bool has_unread_input; /* `input` may hold a whole request */
     bool was_cut_short;    /* its last share ended with input left over */
     bool has_input_ended;
-    bool is_closing;       /* no more of its commands will run */
-    bool is_quitting;      /* a command asked for that */
-    bool pushes_use_resp3; /* `resp3` as of the output so far */
+    bool wants_no_replies;
+    uint8_t muted_requests; /* how many more, under CLIENT REPLY SKIP; the last ends its share */
+    bool is_muted;          /* the replies of its latest share are dropped */
+    bool is_closing;        /* no more of its commands will run */
+    bool is_quitting;       /* a command asked for that */
+    bool pushes_use_resp3;  /* `resp3` as of the output so far */
 };
 
 /* ---- For any thread ---- */
@@ -186,8 +189,13 @@ void session_quit(struct call *call);
 /* Switches protocol, starting with this command's reply. */
 void session_set_protocol(struct call *call, enum protocol protocol);
 
-/* Makes it like a new connection. Needs USES_SESSION, USES_WATCHES, USES_SUBSCRIPTIONS and
- * AFTER_EARLIER. */
+enum reply_mode { REPLIES_ON, REPLIES_OFF, REPLIES_SKIP };
+
+/* Takes effect with this command's own reply. Needs AFTER_EARLIER. */
+void session_set_reply_mode(struct session *session, enum reply_mode mode);
+
+/* Makes it like a new connection. Needs AFTER_EARLIER, USES_SESSION, USES_WATCHES and
+ * USES_SUBSCRIPTIONS. */
 void session_reset(struct call *call);
 
 /* What CLIENT SETNAME and SETINFO store. Empty text stands for none. */

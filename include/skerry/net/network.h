@@ -46,8 +46,15 @@ void network_stop(struct network *network);
 struct session;
 void session_set_addresses(struct session *session, int fd);
 
+/* For any thread, after a change to `timeout` or the output limits. */
+void network_review_limits(struct network *network);
+
 struct network_statistics {
-    uint64_t connected_clients; /* a level, which a reset leaves alone */
+    /* Levels, which a reset leaves alone. */
+    uint64_t connected_clients;
+    double input_bytes_per_second, output_bytes_per_second;
+
+    uint64_t reads, writes;
     uint64_t accepted_connections;
     uint64_t rejected_connections;
     uint64_t input_bytes;

@@ -98,6 +98,12 @@ void reply_array_at(struct reply *reply, size_t mark, size_t count);
 void reply_map_at(struct reply *reply, size_t mark, size_t pair_count);
 void reply_set_at(struct reply *reply, size_t mark, size_t count);
 
+/* Whether what was written since the mark starts with an error. */
+static inline bool reply_is_error_at(const struct reply *reply, size_t mark)
+{
+    return reply->text.size > mark && reply->text.data[mark] == '-';
+}
+
 /* Takes back everything written since the mark. */
 void reply_rewind(struct reply *reply, size_t mark);
 
