@@ -36,6 +36,7 @@ libraries = [
   dependency('libcrypto', version: '>= 3.0'),
   dependency('libisal', version: '>= 2.30'),
   dependency('liblzf', version: '>= 3.6', include_type: 'system'),
+  dependency('libsystemd'),
   dependency('liburing', version: '>= 2.3'),
   dependency('libxxhash', version: '>= 0.8.1').partial_dependency(compile_args: true),
   # Its pkg-config file asks for the plain Lua 5.1, whose place LuaJIT takes.
@@ -61,6 +62,7 @@ skerry = declare_dependency(
 )
 
 server = executable('skerry-server', 'src/server/main.c', dependencies: skerry, install: true)
+install_man('packaging/skerry-server.1')
 
 criterion = dependency('criterion', version: '>= 2.4', required: get_option('tests'))
 if criterion.found()

@@ -82,6 +82,8 @@ integration_sources = files(
   'integration/remote_test.c',
   'integration/script_test.c',
   'integration/shutdown_test.c',
+  'integration/config_file_test.c',
+  'integration/service_test.c',
   'integration/startup_test.c',
   'integration/tools_test.c',
   'integration/traffic_test.c',

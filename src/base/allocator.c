@@ -47,6 +47,11 @@ bool allocator_purge(void)
     return mallctl(name, NULL, NULL, NULL, 0) == 0;
 }
 
+void allocator_resume_after_fork(void)
+{
+    bool is_on = true;
+    mallctl("background_thread", NULL, NULL, &is_on, sizeof is_on);
+}
 #else
 #include <malloc.h>
 
@@ -70,5 +75,10 @@ bool allocator_purge(void)
 {
     malloc_trim(0);
     return true;
+}
+
+/* The system allocator has no such thread. */
+void allocator_resume_after_fork(void)
+{
 }
 #endif

@@ -16,6 +16,13 @@ enum { MESSAGE_MAX = 1024, PREFIX_MAX = 64, ESCAPE_SIZE = 4 };
 static _Atomic enum log_level least_level = LOG_NOTICE;
 static char file_path[PATH_MAX]; /* absolute; empty for standard output */
 
+static void (*line_mirror)(unsigned level, const char *message);
+
+void log_set_mirror(void (*mirror)(unsigned level, const char *message))
+{
+    line_mirror = mirror;
+}
+
 void log_set_level(enum log_level level)
 {
     atomic_store_explicit(&least_level, level, memory_order_relaxed);
@@ -75,7 +82,7 @@ void log_line(enum log_level level, const char *format, ...)
     va_end(arguments);
 
     char line[PREFIX_MAX + MESSAGE_MAX * ESCAPE_SIZE + 1];
-    size_t size = write_prefix(line, level);
+    size_t prefix_size = write_prefix(line, level), size = prefix_size;
     for (const char *at = message; *at; at++) {
         unsigned char byte = (unsigned char)*at;
         if (byte < ' ' || byte == 0x7f)
@@ -83,6 +90,9 @@ void log_line(enum log_level level, const char *format, ...)
         else
             line[size++] = *at;
     }
+    line[size] = '\0';
+    if (line_mirror)
+        line_mirror(level, line + prefix_size);
     line[size++] = '\n';
     write_line(line, size);
 }

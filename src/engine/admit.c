@@ -12,7 +12,7 @@ enum { HTTP_WARNING_PAUSE_MS = 60 * 1000 };
 static void refuse_unknown(const struct engine *engine, const struct bytes *args, size_t arg_count,
                            struct reply *reply)
 {
-    const struct command_entry *parent = command_table_find(engine->commands, args[0]);
+    const struct command_entry *parent = command_table_find_renamed(engine->commands, args[0]);
     if (parent) {
         reply_errorf(reply, "ERR unknown subcommand '%.*s'. Try %s HELP.",
                      BYTES_PRINTF(args[1], QUOTED_MAX), parent->capitals);

@@ -3,13 +3,6 @@
 
 #include "guard_internal.h"
 
-/* The command or subcommand that a request names, or NULL. Its arity is not checked. */
-static inline const struct command_entry *admit_find(const struct engine *engine,
-                                                     const struct bytes *args, size_t arg_count)
-{
-    return command_table_resolve(engine->commands, args, arg_count);
-}
-
 enum verdict {
     ADMITTED,
     REFUSED,   /* with an error in the reply */

@@ -2,11 +2,18 @@
 
 #include <ctype.h>
 
+#include "skerry/base/buffer.h"
 #include "skerry/base/number.h"
 
 enum { INDEX_BITS = 11, INDEX_SIZE = 1 << INDEX_BITS };
 
+struct new_name {
+    struct buffer name; /* lower case */
+    struct command_entry *entry;
+};
+
 struct command_table {
+    VECTOR(struct new_name) new_names;
     VECTOR(struct command_entry *) entries;
     unsigned last_number;
     /* Open addressing. `folded` settles most names without a look at the entry. */
@@ -38,6 +45,36 @@ const struct command_entry *command_table_find(const struct command_table *table
             (name.size <= 7 || bytes_is(name, table->index[i].entry->row.name)))
             return table->index[i].entry;
     return NULL;
+}
+
+const struct command_entry *command_table_find_renamed(const struct command_table *table,
+                                                       struct bytes name)
+{
+    for (size_t i = 0; i < table->new_names.count; i++)
+        if (name.size > 0 && bytes_is(name, table->new_names.items[i].name.data))
+            return table->new_names.items[i].entry;
+    const struct command_entry *entry = command_table_find(table, name);
+    return entry && !entry->is_renamed ? entry : NULL;
+}
+
+bool command_table_rename(struct command_table *table, struct bytes name, struct bytes new_name)
+{
+    struct command_entry *entry = (struct command_entry *)command_table_find_renamed(table, name);
+    if (!entry || command_table_find_renamed(table, new_name))
+        return false;
+    for (size_t i = 0; i < table->new_names.count; i++)
+        if (table->new_names.items[i].entry == entry)
+            table->new_names.items[i].name.data[0] = '\0';
+
+    struct new_name added = {.entry = entry};
+    for (size_t i = 0; i < new_name.size; i++)
+        buffer_append_byte(&added.name, ascii_lower(new_name.data[i]));
+    buffer_text(&added.name);
+    *VECTOR_PUSH(&table->new_names) = added;
+    entry->is_renamed = true;
+    for (size_t i = 0; i < entry->child_count; i++)
+        entry->children[i].is_renamed = true;
+    return true;
 }
 
 const struct command_entry *command_find_child(const struct command_entry *parent,
@@ -167,6 +204,9 @@ void command_table_destroy(struct command_table *table)
         free_names(entry);
         memory_free(entry, sizeof *entry);
     }
+    for (size_t i = 0; i < table->new_names.count; i++)
+        buffer_free(&table->new_names.items[i].name);
+    VECTOR_FREE(&table->new_names);
     VECTOR_FREE(&table->entries);
     memory_free(table, sizeof *table);
 }

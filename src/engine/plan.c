@@ -363,7 +363,8 @@ static ALWAYS_INLINE bool plan_request(struct planner *planner, struct bytes req
     const struct bytes *args = batch->args.items + first_arg;
     size_t arg_count = batch->args.count - first_arg;
 
-    const struct command_entry *command = admit_find(planner->engine, args, arg_count);
+    const struct command_entry *command = command_table_resolve_from(
+        planner->engine->commands, args, arg_count, session->is_replaying);
     atomic_store_explicit(&session->profile.last_command, command, memory_order_relaxed);
     size_t mark = reply_mark(local_reply(planner));
     enum verdict verdict =

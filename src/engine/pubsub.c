@@ -254,7 +254,7 @@ size_t pubsub_publish(struct call *call, enum topic_kind kind, struct bytes chan
 void pubsub_replicate(struct call *call)
 {
     if (call->engine->message_reader_count > 0)
-        call_journal(call, call->args, call->arg_count);
+        CALL_JOURNAL(call, bytes_of(call->command->capitals), call->args[1], call->args[2]);
 }
 
 static void publish_event(struct call *call, const char *space, const struct key *key,

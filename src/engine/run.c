@@ -47,9 +47,24 @@ void call_journal(struct call *call, const struct bytes *args, size_t arg_count)
         run_add_effect(call->run, call->run->effect_database, args, arg_count);
 }
 
+/* Whoever replays the journal need not rename commands in the same way. */
+static NO_INLINE void journal_under_own_name(struct call *call)
+{
+    const struct command_entry *top = call->command->parent ? call->command->parent : call->command;
+    argument_list args = {0};
+    for (size_t i = 0; i < call->arg_count; i++)
+        *VECTOR_PUSH(&args) = i == 0 ? bytes_of(top->capitals) : call->args[i];
+    run_add_effect(call->run, call->run->effect_database, args.items, args.count);
+    VECTOR_FREE(&args);
+}
+
 static void journal_as_sent(struct call *call, struct bytes request)
 {
     struct run *run = call->run;
+    if (UNLIKELY(call->command->is_renamed)) {
+        journal_under_own_name(call);
+        return;
+    }
     if (request.size == 0) {
         run_add_effect(run, run->effect_database, call->args, call->arg_count);
         return;

@@ -45,7 +45,8 @@ const struct command_entry *script_admit_command(struct call *call,
                                                  const struct bytes *args, size_t arg_count,
                                                  struct reply *reply)
 {
-    const struct command_entry *command = admit_find(call->engine, args, arg_count);
+    const struct command_entry *command =
+        command_table_resolve(call->engine->commands, args, arg_count);
     size_t mark = reply_mark(reply);
     if (UNLIKELY(!command))
         reply_error(reply, "ERR Unknown Redis command called from script");
@@ -71,7 +72,8 @@ const struct command_entry *script_admit_command(struct call *call,
 enum permission script_check_permission(struct call *call, const struct bytes *args,
                                         size_t arg_count)
 {
-    struct attempt attempt = {admit_find(call->engine, args, arg_count), args, arg_count};
+    struct attempt attempt = {command_table_resolve(call->engine->commands, args, arg_count), args,
+                              arg_count};
     if (!attempt.command)
         return PERMISSION_NO_SUCH_COMMAND;
     bool is_granted = command_accepts(&attempt.command->row, arg_count) &&

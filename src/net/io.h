@@ -26,6 +26,7 @@ struct listener {
     int fd; /* non-blocking */
     bool is_tcp;
     struct network *network;
+    bool is_adopted;
 };
 
 struct io {

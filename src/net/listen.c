@@ -137,6 +137,20 @@ bool network_listen_unix(struct network *network, const char *path, unsigned per
     return true;
 }
 
+bool network_adopt_listener(struct network *network, int fd, struct buffer *error)
+{
+    int family = AF_UNIX;
+    socklen_t size = sizeof family;
+    if (network->listener_count == MAX_LISTENERS)
+        return FAILURE(error, "Cannot listen on more than %d sockets", MAX_LISTENERS);
+    if (getsockopt(fd, SOL_SOCKET, SO_DOMAIN, &family, &size) != 0 ||
+        fcntl(fd, F_SETFL, O_NONBLOCK) != 0)
+        return FAILURE(error, "Cannot listen on descriptor %d: %s", fd, strerror(errno));
+    network->listeners[network->listener_count++] = (struct listener){
+        .fd = fd, .is_tcp = family != AF_UNIX, .network = network, .is_adopted = true};
+    return true;
+}
+
 size_t network_listener_count(const struct network *network)
 {
     return network->listener_count;
@@ -145,7 +159,8 @@ size_t network_listener_count(const struct network *network)
 void listeners_shut(struct network *network)
 {
     for (size_t i = 0; i < network->listener_count; i++)
-        shutdown(network->listeners[i].fd, SHUT_RDWR);
+        if (!network->listeners[i].is_adopted)
+            shutdown(network->listeners[i].fd, SHUT_RDWR);
 }
 
 void listeners_close(struct network *network)

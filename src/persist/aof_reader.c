@@ -44,9 +44,7 @@ static const struct command_entry *find_command(const struct aof_reader *reader)
     const struct bytes *args = reader->args.items;
     size_t count = reader->args.count;
     const struct command_entry *command =
-        count ? command_table_find(reader->commands, args[0]) : NULL;
-    if (command && command->child_count > 0 && count > 1)
-        command = command_find_child(command, args[1]);
+        count ? command_table_resolve_from(reader->commands, args, count, true) : NULL;
     return command && command_accepts(&command->row, count) ? command : NULL;
 }
 

@@ -18,6 +18,11 @@ struct percentiles {
     size_t count;
 };
 
+enum { IDLE_NUMBER_COUNT = 72, IDLE_TEXT_COUNT = 11 };
+
+enum supervision { SUPERVISED_NO, SUPERVISED_SYSTEMD, SUPERVISED_AUTO };
+enum signal_save { SIGNAL_SAVE_DEFAULT, SIGNAL_SAVE, SIGNAL_NO_SAVE };
+
 struct config {
     struct settings settings;
 
@@ -35,7 +40,19 @@ struct config {
 
     struct percentiles percentiles;
 
+    setting_number daemonizes;
+    setting_number supervision;
+    struct setting_text pid_file;
+    setting_number save_on_sigint, save_on_sigterm;
+    setting_number logs_to_syslog, syslog_facility;
+    struct setting_text syslog_name;
+    struct setting_text renamed_commands; /* a line of two quoted words for each */
+
     setting_number list_compress_depth;
+    setting_number idle_numbers[IDLE_NUMBER_COUNT];
+    struct setting_text idle_texts[IDLE_TEXT_COUNT];
+
+    struct buffer start_folder; /* the working folder before `dir`; empty until a file is read */
 };
 
 /* How a kind of value is written. What `format` gives, `parse` takes back. */
@@ -99,6 +116,9 @@ struct setting {
      * the value has changed. */
     void (*commit)(struct server *server);
 
+    /* For CONFIG REWRITE, if the stored value is not the whole truth: appends its lines. */
+    void (*write_lines)(struct server *server, struct buffer *out);
+
     const char *help; /* one line */
 };
 
@@ -110,7 +130,8 @@ struct setting_topic {
 };
 
 extern const struct setting_topic process_topic, network_topic, access_topic, persistence_topic,
-    replication_topic, scripting_topic, memory_topic, data_topic;
+    replication_topic, scripting_topic, memory_topic, data_topic, service_topic, idle_topic,
+    unsupported_topic;
 
 /* By enum eviction_policy. */
 extern const char *const eviction_policy_names[];
@@ -129,6 +150,9 @@ const struct setting *setting_next(struct setting_cursor *cursor);
 
 /* By name or alias, in any letter case. NULL if there is none. */
 const struct setting *setting_find(struct bytes name);
+
+/* The name or alias that is spelt most like `name`. */
+const char *setting_nearest_name(struct bytes name);
 
 void setting_describe_values(const struct setting *setting, struct buffer *out);
 

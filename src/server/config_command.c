@@ -1,4 +1,5 @@
 /* CONFIG. */
+#include "config_rewrite.h"
 #include "failure.h"
 #include "server.h"
 #include "skerry/base/glob.h"
@@ -185,6 +186,21 @@ static bool is_secret_value(const struct bytes *args, size_t index)
     return before ? before->flags & SECRET : index % 2 == 1;
 }
 
+static void rewrite(struct call *call)
+{
+    struct server *server = server_of(call);
+    struct buffer error = {0};
+    if (server->config_path.size == 0) {
+        reply_error(call->reply, "ERR The server is running without a config file");
+    } else if (config_rewrite(server, &error)) {
+        reply_ok(call->reply);
+    } else {
+        log_line(LOG_WARNING, "CONFIG REWRITE failed: %s", buffer_text(&error));
+        reply_errorf(call->reply, "ERR Rewriting config file: %s", buffer_text(&error));
+    }
+    buffer_free(&error);
+}
+
 static void config_resetstat(struct call *call)
 {
     engine_reset_statistics(call);
@@ -208,6 +224,8 @@ static const struct command subcommands[] = {
      .summary = "Changes all of the given settings, or none if one is refused.",
      .difference = "The port and the bind addresses are fixed at start-up. A size needs a digit: "
                    "Redis reads an empty one as 0."},
+    {"rewrite", rewrite, 2, CONFIG_FLAGS,
+     .since = "2.8.0", .summary = "Brings the config file up to date with the running settings."},
     {"resetstat", config_resetstat, 2, CONFIG_FLAGS | AFTER_EARLIER | USES_SESSION,
      .since = "2.0.0", .summary = "Sets the counters that INFO shows back to zero."},
     {"help", call_help, 2, WHILE_LOADING | WHILE_STALE,

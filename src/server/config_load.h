@@ -8,6 +8,8 @@
 MUST_CHECK bool config_load_text(struct config *config, struct bytes text, const char *source,
                                  struct buffer *error);
 
+MUST_CHECK bool config_load_file(struct config *config, const char *path, struct buffer *error);
+
 /* The arguments are `[file] [--name value ...]...`, and a first or last `-` for standard input.
  * Later sources win: the file, then standard input, then the flags. `path` gets the file's
  * absolute path, if there is a file. */

@@ -20,6 +20,7 @@ static void print_setting(const struct setting *setting)
 static void print_help(void)
 {
     printf("Usage: skerry-server [redis.conf] [--setting value ...] [-]\n"
+           "       skerry-server --check-config [redis.conf] [--setting value ...]\n"
            "       skerry-server --help | --version\n"
            "\n"
            "A Redis-compatible server that uses every core. Settings come from the file, then\n"
@@ -48,12 +49,18 @@ static void print_error(struct buffer *error)
 
 static bool serve(const char *const *arguments, size_t count)
 {
+    bool only_checks = count > 0 && strcmp(arguments[0], "--check-config") == 0;
+    bool checks_last = count > 1 && strcmp(arguments[count - 1], "--check-config") == 0;
     struct server server = {0};
     struct buffer error = {0};
     config_init(&server.config);
     bool succeeded =
-        config_load_arguments(&server.config, arguments, count, &server.config_path, &error) &&
-        server_run(&server, &error);
+        config_load_arguments(&server.config, arguments + only_checks,
+                              count - only_checks - checks_last, &server.config_path, &error);
+    if (succeeded && (only_checks || checks_last))
+        puts("The settings are valid");
+    else if (succeeded)
+        succeeded = server_run(&server, &error);
     if (!succeeded)
         print_error(&error);
     config_free(&server.config);

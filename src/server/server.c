@@ -5,7 +5,9 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "crash.h"
 #include "failure.h"
+#include "service.h"
 #include "skerry/base/clock.h"
 #include "skerry/base/keyhash.h"
 #include "skerry/base/log.h"
@@ -76,6 +78,14 @@ static bool is_stop_pending(void)
     return sigismember(&pending, SIGINT) || sigismember(&pending, SIGTERM);
 }
 
+static enum final_save final_save_for(const struct config *config, int signal_number)
+{
+    int64_t choice = signal_number == SIGINT ? config->save_on_sigint : config->save_on_sigterm;
+    if (choice == SIGNAL_SAVE_DEFAULT)
+        return FINAL_SAVE_BY_RULES;
+    return choice == SIGNAL_SAVE ? FINAL_SAVE_ALWAYS : FINAL_SAVE_NEVER;
+}
+
 /* Returns false if the final save failed, and the server goes on so that nothing is lost. */
 static bool wait_for_stop(struct server *server)
 {
@@ -91,7 +101,8 @@ static bool wait_for_stop(struct server *server)
     /* While a busy script holds this up, clients can still connect and end it. */
     jobs_wait_for_planned(server->engine);
 
-    enum final_save final_save = is_command ? server->final_save : FINAL_SAVE_BY_RULES;
+    enum final_save final_save =
+        is_command ? server->final_save : final_save_for(&server->config, received.si_signo);
     if (persistence_prepare_to_stop(server->persistence, final_save))
         return true;
     if (is_command && server->is_stop_forced)
@@ -172,7 +183,11 @@ static bool start(struct server *server, struct buffer *error)
     if (!apply_settings(server, error))
         return false;
     server->network = network_create(settings, error);
-    if (!server->network || !listen_on_tcp(server, error) || !listen_on_unix_socket(server, error))
+    if (!server->network || !service_adopt_sockets(server->network, error))
+        return false;
+    server->has_adopted_sockets = network_listener_count(server->network) > 0;
+    if (!server->has_adopted_sockets &&
+        (!listen_on_tcp(server, error) || !listen_on_unix_socket(server, error)))
         return false;
     if (network_listener_count(server->network) == 0)
         return FAILURE(error, "nothing to listen on: set 'port' and 'bind', or 'unixsocket'");
@@ -183,6 +198,7 @@ static bool start(struct server *server, struct buffer *error)
     server->migrate_pool = target_pool_create();
     server->scripts = scripts_create(settings, server_exit_despite_script, server);
     server->commands = server_create_commands(server);
+    server_rename_commands(server);
     server->engine =
         engine_create(settings, server->commands, network_engine_host(server->network));
     engine_set_library_store(server->engine, scripts_library_store(server->scripts));
@@ -196,10 +212,11 @@ static bool start(struct server *server, struct buffer *error)
 /* After a quick load, the first client finds the data and no -LOADING. */
 static bool observe_loading(void *context, uint64_t loaded_bytes, uint64_t total_bytes)
 {
-    (void)loaded_bytes, (void)total_bytes;
     struct server *server = context;
-    if (clock_steady_us() - server->started_us > QUICK_LOAD_US)
+    if (clock_steady_us() - server->started_us > QUICK_LOAD_US) {
         network_begin_accepting(server->network);
+        service_report_loading(server->service, loaded_bytes, total_bytes);
+    }
     return !is_stop_pending();
 }
 
@@ -247,6 +264,8 @@ static void log_ready(const struct config *config)
 static bool load_and_serve(struct server *server, struct buffer *error)
 {
     log_start(server);
+    if (!service_watch(server->service, server->engine, error))
+        return false;
     struct load_observer observer = {observe_loading, server};
     if (!persistence_start(server->persistence, server->engine, observer, error)) {
         if (!is_stop_pending())
@@ -257,7 +276,11 @@ static bool load_and_serve(struct server *server, struct buffer *error)
     if (!replication_start(server->replication, error))
         return false;
     network_begin_accepting(server->network);
-    log_ready(&server->config);
+    if (server->has_adopted_sockets)
+        log_line(LOG_NOTICE, "Ready to accept connections on the sockets from systemd");
+    else
+        log_ready(&server->config);
+    service_report_ready(server->service);
     while (!wait_for_stop(server))
         continue;
     return true;
@@ -265,11 +288,16 @@ static bool load_and_serve(struct server *server, struct buffer *error)
 
 bool server_run(struct server *server, struct buffer *error)
 {
+    server->service = service_begin(&server->config, error);
+    if (!server->service)
+        return false;
+    crash_reports_enable();
     take_over_signals(server);
     choose_secrets(server);
     server->started_us = clock_steady_us();
 
     bool has_served = start(server, error) && load_and_serve(server, error);
+    service_report_stopping(server->service);
     if (server->replication)
         replication_stop(server->replication);
     if (server->network)
@@ -291,6 +319,7 @@ bool server_run(struct server *server, struct buffer *error)
     target_pool_destroy(server->migrate_pool);
     if (server->network)
         network_destroy(server->network);
+    service_end(server->service);
     if (has_served)
         log_line(LOG_NOTICE, "Stopped");
     return has_served;

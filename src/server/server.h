@@ -22,6 +22,8 @@ struct server {
     bool is_configured;        /* start-up has applied every setting */
 
     struct command_table *commands;
+    struct service *service;
+    bool has_adopted_sockets; /* they take the place of those that the settings name */
     struct network *network;
     struct engine *engine;
     struct acl *acl;
@@ -55,6 +57,9 @@ _Noreturn void server_exit_despite_script(void *server);
 
 /* Every command of every subsystem. `server` may be NULL for a table that will only be read. */
 struct command_table *server_create_commands(struct server *server);
+
+/* Obeys the rename-command directives, which were checked as they were read. */
+void server_rename_commands(struct server *server);
 
 /* The families of this folder. */
 extern const struct command_family config_family, debug_family, info_family, shutdown_family;

@@ -27,6 +27,14 @@ static bool parse_user(const struct setting *setting, void *field, struct bytes 
     return true;
 }
 
+static void write_users(struct server *server, struct buffer *out)
+{
+    struct buffer path = {0};
+    if (!*setting_text_copy(&server->config.settings.acl_file, &path))
+        acl_write_declarations(server->acl, out);
+    buffer_free(&path);
+}
+
 static const struct setting_type user_type = {parse_user, setting_format_text, NULL,
                                               setting_release_text};
 
@@ -39,6 +47,7 @@ static const struct setting settings[] = {
      .help = "The default user's password. If empty, new connections need not log in."},
     {"user", &user_type, FIELD(settings.user_declarations), "",
      START_ONLY | SEVERAL_WORDS | DECLARES | SECRET, .syntax = "a name and ACL rules",
+     .write_lines = write_users,
      .help = "Declares a user, and may be repeated. It cannot be used with aclfile."},
     {"aclfile", &text_type, FIELD(settings.acl_file), "", START_ONLY, .syntax = "a path",
      .help = "The file of users that start-up and ACL LOAD read, and ACL SAVE writes."},

@@ -57,7 +57,10 @@ static _Noreturn void become(char **arguments, struct process_options options, i
     if (prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 && getppid() == parent &&
         dup2(output, STDOUT_FILENO) >= 0 && dup2(output, STDERR_FILENO) >= 0 && input >= 0 &&
         dup2(input, STDIN_FILENO) >= 0 && chdir(options.folder) == 0) {
-        closefrom(STDERR_FILENO + 1);
+        int first_unused = STDERR_FILENO + 1;
+        if (options.passed_fd)
+            dup2(dup(options.passed_fd), first_unused++);
+        closefrom(first_unused);
         /* A child that is a Criterion program itself must not take itself for this test. */
         unsetenv("BXFI_MAP");
         if (options.before_exec)

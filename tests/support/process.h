@@ -11,6 +11,7 @@ struct process_options {
     const char *folder;        /* to run in; a new scratch folder by default */
     const char *input_path;    /* for standard input; empty by default */
     void (*before_exec)(void); /* runs in the child, to set a limit or a filter */
+    int passed_fd;             /* unless it is 0, the child gets it as descriptor 3 */
 };
 
 struct process {

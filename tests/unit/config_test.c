@@ -129,7 +129,7 @@ Test(config, a_file_takes_comments_quotes_and_any_letter_case)
 Test(config, an_error_names_the_line_and_the_cause)
 {
     static const char *const cases[][2] = {
-        {"port 1\n\nprot 2", "my.conf:3: unknown setting 'prot'"},
+        {"port 1\n\nprot 2", "my.conf:3: unknown setting 'prot'; the nearest is 'port'"},
         {"port", "my.conf:1: 'port' needs a value"},
         {"port 1 2", "my.conf:1: 'port' takes one value, not 2"},
         {"logfile \"open", "my.conf:1: unbalanced quotes"},
@@ -182,6 +182,6 @@ Test(config, misplaced_arguments_are_refused)
     REQUIRE_TEXT(LOAD("--port"), "'port' needs a value");
     REQUIRE_TEXT(LOAD("--port", "1", "my.conf"), "'port' takes one value, not 2");
     REQUIRE_TEXT(LOAD("-p", "1"), "expected a --setting but found '-p'");
-    REQUIRE_TEXT(LOAD("--", "1"), "unknown setting ''");
+    REQUIRE_TEXT(LOAD("--", "1"), "unknown setting ''; the nearest is 'hz'");
     REQUIRE_TEXT(LOAD("/dev/zero"), "cannot read /dev/zero: File too large");
 }

@@ -20,3 +20,6 @@ bool allocator_describe(struct buffer *out);
 
 /* Returns free pages to the system now. Returns false if that failed. */
 bool allocator_purge(void);
+
+/* In the child of a fork: starts the thread that returns freed pages again. */
+void allocator_resume_after_fork(void);

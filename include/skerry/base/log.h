@@ -13,6 +13,9 @@ void log_set_level(enum log_level level);
  * false and sets errno if the file cannot be written. */
 bool log_set_file(const char *path);
 
+/* Also gives each line's text to `mirror`. Call it before other threads start. */
+void log_set_mirror(void (*mirror)(unsigned level, const char *message));
+
 /* Writes one line of at most 1 KB. Control characters are escaped, so a client's text cannot
  * forge a line. */
 void log_line(enum log_level level, const char *format, ...) PRINTF_LIKE(2);

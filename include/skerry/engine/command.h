@@ -169,6 +169,7 @@ struct command_entry {
     struct command_entry *children;
     size_t child_count;
     unsigned number; /* from 1, over commands and subcommands; 0 for the engine's own steps */
+    bool is_renamed; /* clients know it by another name, or not at all */
     bool has_collection_keys;
     bool has_one_plain_key; /* its first argument, and no flag that bears on its route */
 };
@@ -182,6 +183,15 @@ void command_table_destroy(struct command_table *table);
  * files can each bring some subcommands of CLIENT or DEBUG; the first such row describes it. */
 void command_table_add(struct command_table *table, const struct command_family *family,
                        void *context);
+
+/* Gives a top-level command another name for clients, or with an empty name takes it from them. The
+ * journal keeps its own name. Both names are as clients know them so far. Returns false if the
+ * first is unknown or the second is taken. */
+bool command_table_rename(struct command_table *table, struct bytes name, struct bytes new_name);
+
+/* The top-level command that clients know by this name, or NULL. */
+const struct command_entry *command_table_find_renamed(const struct command_table *table,
+                                                       struct bytes name);
 
 /* The top-level commands, in the order they were added. */
 size_t command_table_count(const struct command_table *table);
@@ -199,14 +209,24 @@ const struct command_entry *command_find_child(const struct command_entry *paren
 const struct command_entry *command_table_find_full(const struct command_table *table,
                                                     struct bytes name);
 
-/* The command or subcommand that a request names, or NULL. Its arity is not checked. */
+/* The command or subcommand that a request names, or NULL. Its arity is not checked. A journal has
+ * the commands' own names, and a client those that rename-command gave them. */
 static inline const struct command_entry *
-command_table_resolve(const struct command_table *table, const struct bytes *args, size_t arg_count)
+command_table_resolve_from(const struct command_table *table, const struct bytes *args,
+                           size_t arg_count, bool is_journal)
 {
     const struct command_entry *command = command_table_find(table, args[0]);
+    if (UNLIKELY(!command || command->is_renamed) && !is_journal)
+        command = command_table_find_renamed(table, args[0]);
     if (command && UNLIKELY(command->child_count > 0) && arg_count > 1)
         return command_find_child(command, args[1]);
     return command;
+}
+
+static inline const struct command_entry *
+command_table_resolve(const struct command_table *table, const struct bytes *args, size_t arg_count)
+{
+    return command_table_resolve_from(table, args, arg_count, false);
 }
 
 /* Walks every command and subcommand: start with a zeroed cursor. Returns NULL at the end. */

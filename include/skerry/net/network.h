@@ -29,6 +29,9 @@ bool network_listen_tcp(struct network *network, const char *address, int port, 
 bool network_listen_unix(struct network *network, const char *path, unsigned permissions,
                          int backlog, struct buffer *error);
 
+/* Takes over a socket that is listening already, and that another process may keep. */
+bool network_adopt_listener(struct network *network, int fd, struct buffer *error);
+
 size_t network_listener_count(const struct network *network);
 
 /* Starts one thread for each of the engine's workers. Block signals first: they inherit the mask.
