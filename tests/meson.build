@@ -121,6 +121,13 @@ test_programs = [
   {'name': 'persistence', 'suite': 'server', 'sources': persistence_sources},
   {'name': 'transcript', 'suite': 'server', 'sources': files('transcripts/runner.c')},
   {'name': 'differential', 'suite': 'server', 'sources': files('differential/differential_test.c')},
+  {'name': 'replication', 'suite': 'server', 'sources': files(
+    'replication/link_test.c',
+    'replication/pair.c',
+    'replication/stream_test.c',
+    'replication/tools_test.c',
+  )},
+  {'name': 'client', 'suite': 'clients', 'sources': files('clients/clients_test.c')},
 ]
 
 foreach program : test_programs
