@@ -14,7 +14,7 @@ bool bitmap_parse_offset(struct call *call, struct bytes text, unsigned field_wi
     int64_t number;
     if (!number_parse_integer(digits, &number) || number < 0 ||
         (counts_fields && __builtin_mul_overflow(number, field_width, &number)) ||
-        number / 8 >= call->settings->max_bulk_bytes) {
+        number / 8 >= call_max_string_bytes(call)) {
         reply_error(call->reply, "ERR bit offset is not an integer or out of range");
         return false;
     }

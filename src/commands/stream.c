@@ -91,8 +91,8 @@ static bool settle_options(struct call *call, bool is_adding, struct options *op
         problem = "LIMIT cannot be used without specifying a trimming strategy";
     else if (!is_adding && !options->trims)
         problem = "XTRIM must be called with a trimming strategy";
-    else if (options->limit >= 0 && !options->trim.whole_blocks_only)
-        problem = "LIMIT cannot be used without the special ~ option";
+    else if (options->limit >= 0 && !options->trim.whole_blocks_only && !call_is_replayed(call))
+        problem = "LIMIT cannot be used without the special ~ option"; /* but Redis journals that */
     if (problem) {
         reply_errorf(call->reply, "ERR syntax error, %s", problem);
         return false;

@@ -29,7 +29,7 @@ static void getrange(struct call *call)
 static void write_at(struct call *call, struct key *key, size_t offset, struct bytes part,
                      const char *event)
 {
-    if (offset + part.size > (size_t)call->settings->max_bulk_bytes) {
+    if (offset + part.size > (size_t)call_max_string_bytes(call)) {
         reply_error(call->reply, "ERR string exceeds maximum allowed size (proto-max-bulk-len)");
         return;
     }

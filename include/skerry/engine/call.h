@@ -86,6 +86,18 @@ void call_journal(struct call *call, const struct bytes *args, size_t arg_count)
         }                                                       \
     } while (0)
 
+/* Whether the command comes from an AOF or a primary, where it has been accepted already. */
+static inline bool call_is_replayed(const struct call *call)
+{
+    return call->expired_before_ms == INT64_MIN;
+}
+
+/* The longest that it may make a string. */
+static inline int64_t call_max_string_bytes(const struct call *call)
+{
+    return call_is_replayed(call) ? INT64_MAX / 8 : call->settings->max_bulk_bytes;
+}
+
 /* Whether the command runs inside a transaction or script. */
 bool call_is_nested(const struct call *call);
 
