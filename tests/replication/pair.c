@@ -1,5 +1,7 @@
 #include "replication/pair.h"
 
+#include <stdlib.h>
+
 #include "differential/play.h"
 
 enum { SEQUENCE_LENGTH = 500, REDIS_VERSION = 700 };
@@ -12,21 +14,38 @@ struct instance *node_start(int threads, const char *flags)
     return instance_start(SEQUENCE_SERVER_FLAGS " --threads %d %s", threads, flags);
 }
 
+/* Sentinel closes every connection of a server that it reconfigures, so this may take a few. */
+static const char *read_info(struct instance *node, struct buffer *text)
+{
+    for (text->size = 0; text->size == 0;) {
+        struct client *client = instance_connect(node);
+        const struct response *info = client_call(client, "INFO");
+        REQUIRE(info->type == RESPONSE_BULK || info->type == RESPONSE_CLOSED, "INFO failed");
+        buffer_append(text, info->text);
+        client_close(client);
+    }
+    return buffer_text(text);
+}
+
 int64_t node_number(struct instance *node, const char *info_field)
 {
-    struct client *client = instance_connect(node);
-    int64_t number = client_info_number(client, info_field);
-    client_close(client);
+    struct buffer text = {0}, start = {0};
+    buffer_printf(&start, "\n%s:", info_field);
+    const char *line = strstr(read_info(node, &text), buffer_text(&start));
+    REQUIRE(line, "INFO has no %s", info_field);
+    int64_t number = strtoll(line + start.size, NULL, 10);
+    buffer_free(&text);
+    buffer_free(&start);
     return number;
 }
 
-void node_await(struct instance *node, const char *text)
+void node_await(struct instance *node, const char *part)
 {
-    struct client *client = instance_connect(node);
-    for (struct wait wait = wait_begin(); !strstr(client_call(client, "INFO")->text.data, text);)
-        REQUIRE(wait_some_more(&wait), "INFO never had %s. The log:\n%s", text,
+    struct buffer text = {0};
+    for (struct wait wait = wait_begin(); !strstr(read_info(node, &text), part);)
+        REQUIRE(wait_some_more(&wait), "INFO never had %s. The log:\n%s", part,
                 process_output(node->process));
-    client_close(client);
+    buffer_free(&text);
 }
 
 void node_follow(struct instance *replica, int port)
@@ -44,7 +63,12 @@ void node_catch_up(struct instance *primary, struct instance *replica)
 
 void node_churn(struct instance *node, uint64_t seed)
 {
-    struct sequence sequence = sequence_generate(seed, SEQUENCE_LENGTH, REDIS_VERSION);
+    /* Settings are not replicated, and this one changes the bytes of a value. */
+    struct sequence drawn = sequence_generate(seed, SEQUENCE_LENGTH, REDIS_VERSION), sequence = {0};
+    for (size_t i = 0; i < drawn.commands.count; i++)
+        if (!strstr(drawn.commands.items[i], "hll-sparse-max-bytes"))
+            sequence_add(&sequence, drawn.commands.items[i]);
+    sequence_free(&drawn);
     struct client *client = instance_connect(node);
     play_free(play(client, &sequence, (struct allowance){REDIS_VERSION}), &sequence);
     sequence_free(&sequence);

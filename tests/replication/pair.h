@@ -23,7 +23,7 @@ void node_catch_up(struct instance *primary, struct instance *replica);
 int64_t node_number(struct instance *node, const char *info_field);
 
 /* Waits until INFO has this text. */
-void node_await(struct instance *node, const char *text);
+void node_await(struct instance *node, const char *part);
 
 /* Random commands of every type, then scripts, expiry and a blocking pop that is served. */
 void node_churn(struct instance *node, uint64_t seed);
