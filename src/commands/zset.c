@@ -190,7 +190,9 @@ static const struct command commands[] = {
      .summary = "Counts a sorted set's members."},
     {"zscore", zscore, 3, READS | FAST, {KEY_AT(1, KEY_RO | KEY_ACCESS)},
      .since = "1.2.0", .syntax = "key member",
-     .summary = "Looks up one member's score."},
+     .summary = "Looks up one member's score.",
+     .difference = "As in Redis, only a large sorted set keeps a score of -0. SORT does not make a "
+                   "small one large."},
     {"zmscore", zmscore, -3, READS | FAST, {KEY_AT(1, KEY_RO | KEY_ACCESS)},
      .since = "6.2.0", .syntax = "key member [member ...]",
      .summary = "Looks up several members' scores."},
