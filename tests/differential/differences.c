@@ -22,6 +22,19 @@ static void seventeen_digits(struct outcome *outcome)
     outcome_each(outcome, seventeen_digits);
 }
 
+static bool is_zero(const struct response *score)
+{
+    return bytes_is(score->text, "0") || bytes_is(score->text, "-0");
+}
+
+static void sign_of_zero(struct outcome *outcome)
+{
+    if (outcome->reference->type == outcome->subject->type && !outcome_agrees(outcome) &&
+        is_zero(outcome->reference) && is_zero(outcome->subject))
+        outcome_set_aside(outcome);
+    outcome_each(outcome, sign_of_zero);
+}
+
 static void lacks_activity(struct outcome *outcome)
 {
     struct response *consumer = outcome->subject;
@@ -67,6 +80,8 @@ const struct difference differences[] = {
      "BITCOUNT b x y", "bitcount bitpos", NULL, ":-1..0", BAD_ARGUMENT},
     {"And for a key of another type",
      "SADD t a; BITCOUNT t x y", "bitcount bitpos", NULL, "contains \"WRONGTYPE\"", BAD_ARGUMENT},
+    {"7.0 has no XREAD +",
+     "XREAD STREAMS x +", "xread xreadgroup", " streams .* \\+( |$)", WITHHELD},
     {"7.0 words the error for a missing ID otherwise",
      "XREAD STREAMS x y 0", "xread xreadgroup", NULL,
      "contains \"Unbalanced XREAD list\"", "contains \"Unbalanced 'xread\""},
@@ -83,8 +98,6 @@ const struct difference differences[] = {
      "XGROUP CREATE x g 0 MKSTREAM; XREADGROUP GROUP g c STREAMS x >", "xreadgroup",
      .before = "XGROUP CREATECONSUMER $-2 $2 $3; XGROUP CREATECONSUMER $-3 $2 $3; "
                "XGROUP CREATECONSUMER $-4 $2 $3"},
-    {"7.0 has no XREAD +",
-     "XREAD STREAMS x +", "xread xreadgroup", " streams .* \\+( |$)", WITHHELD},
     {"7.0 takes an empty cursor",
      "SCAN ''", SCANS, "^(scan|.scan [^ ]+) ''", .skerry = "-ERR invalid cursor"},
     {"7.0 refuses a cursor after a space",
@@ -106,11 +119,13 @@ const struct difference differences[] = {
     {"Skerry refuses every cursor with a minus sign",
      "SCAN -0", SCANS, "^(scan|.scan [^ ]+) -",
      .skerry = "-ERR invalid cursor", ON_BOTH},
-    {"Skerry shares no integers between keys",
-     "SET s 1; OBJECT REFCOUNT s", "object", " refcount ", ":2147483647", ":1", ON_BOTH},
+    {"Skerry shares no values, as Redis does small integers and a transaction's arguments",
+     "SET s 1; OBJECT REFCOUNT s", "object", " refcount ", ":2..", ":1", ON_BOTH},
     {"A value's form may depend on its history in other ways, so only that of `fresh` must agree",
      "ZADD z 1 1; SORT z; OBJECT ENCODING z", "object", " encoding [^f]",
      "matches \"[ehilqrs]*\"", "matches \"[ehilqrs]*\"", ON_BOTH},
+    {"And only the large form of a sorted set keeps the sign of a zero",
+     "ZADD z 1 1; SORT z; ZADD z -0 2", WITH_SCORES, .excuse = sign_of_zero, ON_BOTH},
     {"Skerry has a short form of HEXPIRE",
      "HEXPIRE h 1000", "hexpire", "^([^ ]+ ){2,4}[^ ]+$", WITHHELD, ON_7_4},
     {"XREAD + finds Skerry's last entry also when the stream's last ID is a later one",

@@ -38,7 +38,7 @@ struct allowance {
 
 bool differences_allow(struct allowance allowance, const struct difference *row);
 
-/* Returns the row that changes what is sent for this command, or NULL. */
+/* Returns the first row that changes what is sent for this command, or NULL. */
 const struct difference *differences_in_sending(struct allowance allowance, const char *command);
 
 /* Sets aside what the rows explain. Returns whether the two servers have parted ways. */
