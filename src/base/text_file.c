@@ -154,8 +154,8 @@ static void append_utf8(struct buffer *out, uint32_t point)
     static const uint32_t leads[] = {0, 0xc0, 0xe0, 0xf0};
     int following = (point >= 0x80) + (point >= 0x800) + (point >= 0x10000);
     buffer_append_byte(out, (char)(leads[following] | point >> 6 * following));
-    while (following-- > 0)
-        buffer_append_byte(out, (char)(0x80 | (point >> 6 * following & 0x3f)));
+    for (int shift = 6 * (following - 1); shift >= 0; shift -= 6)
+        buffer_append_byte(out, (char)(0x80 | (point >> shift & 0x3f)));
 }
 
 static bool convert_to_utf8(struct buffer *text, struct encoding encoding)
