@@ -37,6 +37,7 @@ libraries = [
   dependency('libisal', version: '>= 2.30'),
   dependency('liblzf', version: '>= 3.6', include_type: 'system'),
   dependency('libsystemd'),
+  dependency('libssl', version: '>= 3.0'),
   dependency('liburing', version: '>= 2.3'),
   dependency('libxxhash', version: '>= 0.8.1').partial_dependency(compile_args: true),
   # Its pkg-config file asks for the plain Lua 5.1, whose place LuaJIT takes.

@@ -7,6 +7,7 @@
 #include "skerry/base/clock.h"
 #include "skerry/base/log.h"
 #include "skerry/engine/registry.h"
+#include "tunnel.h"
 
 /* Unsent replies to a client that has not logged in. */
 enum { STRANGER_OUTPUT_BYTES = 1024 * 1024 };
@@ -17,7 +18,8 @@ enum { PATROL_GAP_MS = 500 };
 struct connection {
     struct socket socket;
     struct loop *loop;
-    bool is_writable; /* false once replies can only be dropped */
+    struct tunnel *tunnel; /* NULL without TLS */
+    bool is_writable;      /* false once replies can only be dropped */
     bool is_flushing;
     bool is_sending;
     int64_t over_soft_limit_since_us;
@@ -56,6 +58,12 @@ static int64_t idle_deadline_ms(const struct connection *connection)
                    : 0;
 }
 
+static int64_t handshake_deadline_ms(const struct connection *connection)
+{
+    return connection->session.opened_ms +
+           connection->loop->network->settings->tls.handshake_seconds * 1000;
+}
+
 static void update_input(struct connection *connection)
 {
     bool wants_input = !session_is_backlogged(&connection->session);
@@ -72,13 +80,16 @@ static void arrive(struct letter *letter, struct worker *worker)
     chain_append(&connection->loop->connections, &connection->link);
     session_set_addresses(&connection->session, connection->socket.fd);
     session_open(&connection->session, worker);
+    if (connection->tunnel)
+        patrol_by(connection->loop, handshake_deadline_ms(connection));
     int64_t deadline_ms = idle_deadline_ms(connection);
     if (deadline_ms)
         patrol_by(connection->loop, deadline_ms);
     update_input(connection);
 }
 
-void connection_hand_over(struct loop *loop, int fd, bool is_local)
+void connection_hand_over(struct loop *loop, int fd, bool is_local, struct tls *tls,
+                          const char *refusal)
 {
     struct connection *connection = memory_alloc_zeroed(sizeof *connection);
     connection->session.is_local = is_local;
@@ -87,6 +98,10 @@ void connection_hand_over(struct loop *loop, int fd, bool is_local)
     connection->is_writable = true;
     connection->session.attend = attend;
     connection->arrival.open = arrive;
+    if (tls) {
+        connection->tunnel = tunnel_open(tls);
+        connection->tunnel->refusal = refusal;
+    }
     worker_post(loop->worker, &connection->arrival);
 }
 
@@ -97,25 +112,39 @@ void socket_closed(struct socket *socket)
     chain_remove(&loop->connections, &connection->link);
     session_close(&connection->session);
     outbox_free(&connection->outbox);
+    if (connection->tunnel)
+        tunnel_free(connection->tunnel);
     memory_free(connection, sizeof *connection);
     loop->network->client_count--;
 }
 
 /* ---- Output ---- */
 
+/* Returns false if there is nothing to send. */
+static bool fill_outbox(struct connection *connection)
+{
+    if (connection->outbox.unsent_bytes > 0)
+        return true;
+    struct reply *output = &connection->session.output;
+    if (UNLIKELY(connection->tunnel))
+        output = tunnel_seal(connection->tunnel, output, connection->session.is_finished);
+    if (reply_size(output) == 0)
+        return false;
+    outbox_fill(&connection->outbox, output);
+    return true;
+}
+
 static void start_send(struct connection *connection)
 {
-    struct outbox *outbox = &connection->outbox;
-    if (outbox->unsent_bytes == 0)
-        outbox_fill(outbox, &connection->session.output);
     connection->is_sending = true;
     struct io *io = connection->loop->io;
-    io->operations->send(io, &connection->socket, outbox_message(outbox));
+    io->operations->send(io, &connection->socket, outbox_message(&connection->outbox));
 }
 
 static size_t unsent_bytes(const struct connection *connection)
 {
-    return connection->outbox.unsent_bytes + reply_size(&connection->session.output);
+    return connection->outbox.unsent_bytes + reply_size(&connection->session.output) +
+           (UNLIKELY(connection->tunnel) ? tunnel_unsent_bytes(connection->tunnel) : 0);
 }
 
 /* A send that ends at once calls back here, so the loop takes the place of recursion. */
@@ -124,7 +153,7 @@ static void flush(struct connection *connection)
     if (connection->is_flushing || connection->socket.is_closing)
         return;
     connection->is_flushing = true;
-    while (connection->is_writable && !connection->is_sending && unsent_bytes(connection) > 0)
+    while (connection->is_writable && !connection->is_sending && fill_outbox(connection))
         start_send(connection);
     connection->is_flushing = false;
 
@@ -218,16 +247,61 @@ static void attend(struct session *session)
     flush(connection);
 }
 
+/* ---- TLS ---- */
+
+static void log_tls_failure(const struct connection *connection, const char *reason)
+{
+    struct bytes address = session_address(&connection->session);
+    log_line(LOG_VERBOSE, "TLS with %.*s failed: %s", (int)address.size, address.data, reason);
+}
+
+static NO_INLINE void receive_through_tunnel(struct connection *connection, struct bytes input)
+{
+    struct tunnel *tunnel = connection->tunnel;
+    char plain[TUNNEL_RECORD_BYTES];
+    size_t size;
+    enum tunnel_event event;
+    tunnel->arrived = input;
+    while ((event = tunnel_read(tunnel, plain, &size)) <= TUNNEL_DATA) {
+        if (event == TUNNEL_DATA) {
+            session_feed(&connection->session, (struct bytes){plain, size});
+        } else if (tunnel->refusal) {
+            reply_raw(&connection->session.output, bytes_of(tunnel->refusal));
+            session_abandon(&connection->session);
+        }
+    }
+    if (event == TUNNEL_ENDED) {
+        session_end_input(&connection->session);
+    } else if (event == TUNNEL_FAILED) {
+        log_tls_failure(connection, tunnel->failure);
+        session_abandon(&connection->session);
+    }
+    flush(connection);
+}
+
+static void limit_handshake(struct connection *connection, int64_t now_ms)
+{
+    int64_t deadline_ms = handshake_deadline_ms(connection);
+    if (deadline_ms > now_ms) {
+        patrol_by(connection->loop, MAX(deadline_ms, now_ms + PATROL_GAP_MS));
+        return;
+    }
+    log_tls_failure(connection, "it passed tls-handshake-timeout");
+    drop(connection);
+}
+
 /* ---- Input ---- */
 
 void socket_received(struct socket *socket, struct bytes input)
 {
     struct connection *connection = connection_of(socket);
-    struct session *session = &connection->session;
     counter_add(&connection->loop->traffic[TRAFFIC_INPUT_BYTES], input.size);
     counter_add(&connection->loop->traffic[TRAFFIC_READS], 1);
     note_activity(connection, &connection->loop->input_rate, input.size);
-    session_feed(session, input);
+    if (UNLIKELY(connection->tunnel))
+        receive_through_tunnel(connection, input);
+    else
+        session_feed(&connection->session, input);
     check_input(connection);
 }
 
@@ -254,6 +328,8 @@ void connections_patrol(struct loop *loop, int64_t now_ms)
     CHAIN_FOR_EACH (link, &loop->connections) {
         struct connection *connection = CONTAINER_OF(link, struct connection, link);
         int64_t deadline_ms = idle_deadline_ms(connection);
+        if (connection->tunnel && connection->tunnel->state == TUNNEL_HANDSHAKING)
+            limit_handshake(connection, now_ms);
         if (!connection->is_writable)
             continue;
         if (is_over_output_limit(connection)) {

@@ -32,8 +32,8 @@ struct loop {
     struct rate input_rate, output_rate;
     struct chain connections;
 
-    /* When to look for connections that have been idle or over their soft limit for too long, on
-     * the wall clock; 0 if there can be none. */
+    /* When to look for connections that have been idle, in their handshake or over their soft limit
+     * for too long, on the wall clock; 0 if there can be none. */
     int64_t patrol_due_ms;
     _Atomic bool has_new_limits; /* set by any thread */
 
@@ -81,8 +81,10 @@ void listeners_close(struct network *network);
 
 /* ---- connection.c ---- */
 
-/* For any thread: gives an accepted socket to `loop`. */
-void connection_hand_over(struct loop *loop, int fd, bool is_local);
+/* For any thread: gives an accepted socket to `loop`. `tls` is NULL for a plain connection.
+ * Otherwise `refusal` may be an error to send after the handshake, in place of serving it. */
+void connection_hand_over(struct loop *loop, int fd, bool is_local, struct tls *tls,
+                          const char *refusal);
 
 /* Closes the connections that have run out of time, and sets the next patrol. */
 void connections_patrol(struct loop *loop, int64_t now_ms);

@@ -26,6 +26,7 @@ struct listener {
     int fd; /* non-blocking */
     bool is_tcp;
     struct network *network;
+    struct tls *tls; /* NULL for plain connections */
     bool is_adopted;
 };
 

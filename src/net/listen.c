@@ -58,7 +58,7 @@ static bool means_no_such_address(int error)
 }
 
 bool network_listen_tcp(struct network *network, const char *address, int port, int backlog,
-                        struct buffer *error)
+                        struct tls *tls, struct buffer *error)
 {
     bool is_optional = address[0] == '-';
     address += is_optional;
@@ -77,8 +77,10 @@ bool network_listen_tcp(struct network *network, const char *address, int port, 
     if (lookup == 0) {
         failure = add_listener(network, found->ai_addr, found->ai_addrlen, backlog);
         freeaddrinfo(found);
-        if (!failure)
+        if (!failure) {
+            network->listeners[network->listener_count - 1].tls = tls;
             return true;
+        }
     }
     const char *cause = lookup ? gai_strerror(lookup) : strerror(failure);
     if (is_optional && means_no_such_address(failure)) {
@@ -174,11 +176,13 @@ void listeners_close(struct network *network)
 
 /* ---- Accepting ---- */
 
-static void turn_away(struct network *network, int fd, const char *error)
+/* A TLS client could not read the error without a handshake, and there is no room for one. */
+static void turn_away(struct listener *listener, int fd, const char *error)
 {
-    send(fd, error, strlen(error), MSG_DONTWAIT | MSG_NOSIGNAL);
+    if (!listener->tls)
+        send(fd, error, strlen(error), MSG_DONTWAIT | MSG_NOSIGNAL);
     close(fd);
-    counter_add(&network->loops[0].traffic[TRAFFIC_REJECTED], 1);
+    counter_add(&listener->network->loops[0].traffic[TRAFFIC_REJECTED], 1);
 }
 
 static bool is_local(const struct sockaddr_storage *peer)
@@ -205,19 +209,20 @@ static void welcome(struct listener *listener, int fd, const struct sockaddr_sto
 {
     struct network *network = listener->network;
     const struct settings *settings = network->settings;
+    bool is_denied =
+        settings->protected_mode && !is_local(peer) && !guard_has_password(network->engine);
     if (network->client_count >= (uint64_t)settings->max_clients) {
-        turn_away(network, fd, too_many_clients);
-    } else if (settings->protected_mode && !is_local(peer) &&
-               !guard_has_password(network->engine)) {
-        turn_away(network, fd, denied);
+        turn_away(listener, fd, too_many_clients);
+    } else if (is_denied && !listener->tls) {
+        turn_away(listener, fd, denied);
     } else {
         if (listener->is_tcp)
             tune_tcp(fd, (int)settings->tcp_keepalive_seconds);
         network->client_count++;
-        counter_add(&network->loops[0].traffic[TRAFFIC_ACCEPTED], 1);
+        counter_add(&network->loops[0].traffic[is_denied ? TRAFFIC_REJECTED : TRAFFIC_ACCEPTED], 1);
         /* A connection's number is its hash, which spreads any pool of them evenly. */
         connection_hand_over(&network->loops[network->connection_number++ % network->loop_count],
-                             fd, is_local(peer));
+                             fd, is_local(peer), listener->tls, is_denied ? denied : NULL);
     }
 }
 
@@ -228,7 +233,7 @@ static void turn_away_without_descriptors(struct listener *listener)
     close(network->spare_fd);
     int fd = accept4(listener->fd, NULL, NULL, SOCK_CLOEXEC);
     if (fd >= 0)
-        turn_away(network, fd, too_many_clients);
+        turn_away(listener, fd, too_many_clients);
     network->spare_fd = fcntl(listener->fd, F_DUPFD_CLOEXEC, 0);
 }
 

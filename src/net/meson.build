@@ -6,5 +6,8 @@ sources += files(
   'loop.c',
   'network.c',
   'outbox.c',
+  'tls.c',
+  'tls_client.c',
+  'tunnel.c',
   'uring.c',
 )

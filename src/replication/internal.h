@@ -79,6 +79,7 @@ struct replication {
     /* Fixed. */
     const struct settings *settings;
     struct persistence *persistence;
+    struct tls *tls;
     struct engine *engine;
     struct condition *progress; /* signalled for acknowledgements and changes of role */
     struct journal_reader reader;

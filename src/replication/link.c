@@ -144,8 +144,8 @@ static bool log_in(struct primary_link *link)
 static bool introduce(struct primary_link *link)
 {
     const struct settings *settings = link->replication->settings;
-    int64_t port =
-        settings->replica_announced_port ? settings->replica_announced_port : settings->port;
+    int64_t own_port = link->wire.tls && settings->tls.port ? settings->tls.port : settings->port;
+    int64_t port = settings->replica_announced_port ? settings->replica_announced_port : own_port;
     struct buffer host = {0};
     setting_text_append(&settings->replica_announced_host, &host);
     const struct bytes listening[] = {BYTES("REPLCONF"), BYTES("listening-port"),
@@ -229,7 +229,7 @@ void link_follow(struct replication *replication, struct address primary, uint64
         .source.read = read_wire,
     };
     link_set_state(&link, LINK_CONNECTING);
-    if (wire_connect(&link.wire, &primary, &link.error)) {
+    if (wire_connect(&link.wire, &primary, replication->tls, &link.error)) {
         link_set_state(&link, LINK_HANDSHAKING);
         if (log_in(&link) && introduce(&link) && synchronize(&link))
             apply_stream(&link);

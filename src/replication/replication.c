@@ -5,11 +5,12 @@
 #include "skerry/persist/dump.h"
 
 struct replication *replication_create(const struct settings *settings,
-                                       struct persistence *persistence)
+                                       struct persistence *persistence, struct tls *tls)
 {
     struct replication *replication = memory_alloc_zeroed(sizeof *replication);
     replication->settings = settings;
     replication->persistence = persistence;
+    replication->tls = tls;
     replication->reader = replicas_journal_reader;
     history_begin(&replication->history);
     monitor_init(&replication->monitor);

@@ -51,7 +51,8 @@ static int connect_to(struct wire *wire, const struct addrinfo *candidate)
     return failure;
 }
 
-bool wire_connect(struct wire *wire, const struct address *address, struct buffer *error)
+bool wire_connect(struct wire *wire, const struct address *address, struct tls *tls,
+                  struct buffer *error)
 {
     char service[16];
     snprintf(service, sizeof service, "%d", address->port);
@@ -63,6 +64,8 @@ bool wire_connect(struct wire *wire, const struct address *address, struct buffe
     for (const struct addrinfo *next = found; next && failure; next = next->ai_next)
         failure = connect_to(wire, next);
     freeaddrinfo(found);
+    if (!failure)
+        wire->tls = tls_client_open(tls, wire->fd);
     return !failure || FAILURE(error, "%s", strerror(failure));
 }
 
@@ -71,8 +74,10 @@ ssize_t wire_read(struct wire *wire, char *into, size_t room)
     if (!tick_if_due(wire, clock_steady_us()))
         return -1;
     for (;;) {
-        ssize_t size = recv(wire->fd, into, room, 0);
-        if (size >= 0 || errno != EAGAIN || !wait_until_ready(wire, POLLIN))
+        short awaited = POLLIN;
+        ssize_t size = wire->tls ? tls_client_read(wire->tls, into, room, &awaited)
+                                 : recv(wire->fd, into, room, 0);
+        if (size >= 0 || errno != EAGAIN || !wait_until_ready(wire, awaited))
             return size;
     }
 }
@@ -80,10 +85,12 @@ ssize_t wire_read(struct wire *wire, char *into, size_t room)
 bool wire_write(struct wire *wire, struct bytes bytes)
 {
     while (bytes.size > 0) {
-        ssize_t sent = send(wire->fd, bytes.data, bytes.size, MSG_NOSIGNAL);
+        short awaited = POLLOUT;
+        ssize_t sent = wire->tls ? tls_client_write(wire->tls, bytes, &awaited)
+                                 : send(wire->fd, bytes.data, bytes.size, MSG_NOSIGNAL);
         if (sent >= 0)
             bytes = (struct bytes){bytes.data + sent, bytes.size - (size_t)sent};
-        else if (errno != EAGAIN || !wait_until_ready(wire, POLLOUT))
+        else if (errno != EAGAIN || !wait_until_ready(wire, awaited))
             return false;
     }
     return true;
@@ -91,6 +98,8 @@ bool wire_write(struct wire *wire, struct bytes bytes)
 
 void wire_close(struct wire *wire)
 {
+    tls_client_close(wire->tls);
+    wire->tls = NULL;
     if (wire->fd >= 0)
         close(wire->fd);
     wire->fd = -1;

@@ -2,9 +2,9 @@
 
 const struct setting_topic *const setting_topics[] = {
     /* The folder and the log come first, because other hooks use them. */
-    &process_topic,   &network_topic,     &access_topic, &persistence_topic, &replication_topic,
-    &scripting_topic, &memory_topic,      &data_topic,   &monitoring_topic,  &service_topic,
-    &idle_topic,      &unsupported_topic, NULL,
+    &process_topic,     &network_topic,   &access_topic,      &tls_topic,  &persistence_topic,
+    &replication_topic, &scripting_topic, &memory_topic,      &data_topic, &monitoring_topic,
+    &service_topic,     &idle_topic,      &unsupported_topic, NULL,
 };
 
 const struct setting *setting_next(struct setting_cursor *cursor)

@@ -30,6 +30,7 @@ struct config {
     struct setting_text unix_socket;
     setting_number unix_socket_permissions;
     setting_number tcp_backlog;
+    setting_number tls_cluster;
 
     struct setting_text folder;
     setting_number log_level;
@@ -129,9 +130,9 @@ struct setting_topic {
     const struct setting *settings; /* ends with an empty row */
 };
 
-extern const struct setting_topic process_topic, network_topic, access_topic, persistence_topic,
-    replication_topic, scripting_topic, memory_topic, data_topic, service_topic, idle_topic,
-    unsupported_topic;
+extern const struct setting_topic process_topic, network_topic, access_topic, tls_topic,
+    persistence_topic, replication_topic, scripting_topic, memory_topic, data_topic, service_topic,
+    idle_topic, unsupported_topic;
 
 /* By enum eviction_policy. */
 extern const char *const eviction_policy_names[];

@@ -26,7 +26,9 @@ void info_write_server(struct report *report)
     info_add_count(report, "threads", (uint64_t)server->config.settings.threads);
     info_add_count(report, "process_id", (uint64_t)getpid());
     info_add_field(report, "run_id", "%s", server->run_id);
-    info_add_count(report, "tcp_port", (uint64_t)server->config.settings.port);
+    const struct settings *settings = &server->config.settings;
+    info_add_count(report, "tcp_port",
+                   (uint64_t)(settings->port ? settings->port : settings->tls.port));
     info_add_count(report, "server_time_usec", (uint64_t)clock_wall_us());
     info_add_count(report, "uptime_in_seconds", uptime_seconds);
     info_add_count(report, "uptime_in_days", uptime_seconds / 86400);

@@ -32,6 +32,7 @@ sources += files(
   'settings_replication.c',
   'settings_scripting.c',
   'settings_service.c',
+  'settings_tls.c',
   'shutdown.c',
   'system_log.c',
 )

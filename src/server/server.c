@@ -147,18 +147,19 @@ static bool apply_settings(struct server *server, struct buffer *error)
     return server->is_configured;
 }
 
-static bool listen_on_tcp(struct server *server, struct buffer *error)
+static bool listen_on_tcp(struct server *server, int64_t port, struct tls *tls,
+                          struct buffer *error)
 {
     const struct config *config = &server->config;
     struct buffer copy = {0}, address = {0};
     struct bytes addresses = bytes_of(setting_text_copy(&config->bind, &copy));
     bool succeeded = true;
-    while (succeeded && config->settings.port != 0 && addresses.size > 0) {
+    while (succeeded && port != 0 && addresses.size > 0) {
         address.size = 0;
         buffer_append(&address, text_take_until(&addresses, ' '));
         succeeded = address.size == 0 ||
-                    network_listen_tcp(server->network, buffer_text(&address),
-                                       (int)config->settings.port, (int)config->tcp_backlog, error);
+                    network_listen_tcp(server->network, buffer_text(&address), (int)port,
+                                       (int)config->tcp_backlog, tls, error);
     }
     buffer_free(&copy);
     buffer_free(&address);
@@ -180,21 +181,24 @@ static bool listen_on_unix_socket(struct server *server, struct buffer *error)
 static bool start(struct server *server, struct buffer *error)
 {
     const struct settings *settings = &server->config.settings;
-    if (!apply_settings(server, error))
+    server->tls = tls_create();
+    if (!apply_settings(server, error) || !tls_configure(server->tls, &settings->tls, error))
         return false;
     server->network = network_create(settings, error);
     if (!server->network || !service_adopt_sockets(server->network, error))
         return false;
     server->has_adopted_sockets = network_listener_count(server->network) > 0;
     if (!server->has_adopted_sockets &&
-        (!listen_on_tcp(server, error) || !listen_on_unix_socket(server, error)))
+        (!listen_on_tcp(server, settings->port, NULL, error) ||
+         !listen_on_tcp(server, settings->tls.port, server->tls, error) ||
+         !listen_on_unix_socket(server, error)))
         return false;
     if (network_listener_count(server->network) == 0)
         return FAILURE(error, "nothing to listen on: set 'port' and 'bind', or 'unixsocket'");
 
     server->acl = acl_create(settings);
     server->persistence = persistence_create(settings);
-    server->replication = replication_create(settings, server->persistence);
+    server->replication = replication_create(settings, server->persistence, server->tls);
     server->migrate_pool = target_pool_create();
     server->scripts = scripts_create(settings, server_exit_despite_script, server);
     server->commands = server_create_commands(server);
@@ -256,6 +260,9 @@ static void log_ready(const struct config *config)
     if (config->settings.port != 0 && *setting_text_copy(&config->bind, &copy))
         log_line(LOG_NOTICE, "Ready to accept connections on port %" PRId64 " of %s",
                  config->settings.port, buffer_text(&copy));
+    if (config->settings.tls.port != 0 && *setting_text_copy(&config->bind, &copy))
+        log_line(LOG_NOTICE, "Ready to accept connections with TLS on port %" PRId64 " of %s",
+                 config->settings.tls.port, buffer_text(&copy));
     if (*setting_text_copy(&config->unix_socket, &copy))
         log_line(LOG_NOTICE, "Ready to accept connections at %s", buffer_text(&copy));
     buffer_free(&copy);
@@ -319,6 +326,7 @@ bool server_run(struct server *server, struct buffer *error)
     target_pool_destroy(server->migrate_pool);
     if (server->network)
         network_destroy(server->network);
+    tls_destroy(server->tls);
     service_end(server->service);
     if (has_served)
         log_line(LOG_NOTICE, "Stopped");

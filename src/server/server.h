@@ -9,6 +9,7 @@
 #include "skerry/engine/call.h"
 #include "skerry/engine/job.h"
 #include "skerry/net/network.h"
+#include "skerry/net/tls.h"
 #include "skerry/persist/persistence.h"
 #include "skerry/replication/replication.h"
 #include "skerry/script/scripts.h"
@@ -27,6 +28,7 @@ struct server {
     struct network *network;
     struct engine *engine;
     struct acl *acl;
+    struct tls *tls;
     struct persistence *persistence;
     struct replication *replication;
     struct scripts *scripts;

@@ -7,6 +7,7 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#include "support/certificates.h"
 #include "support/instance.h"
 
 #define REMOTE_ADDRESS "192.0.2.1"
@@ -62,6 +63,23 @@ Test(remote, protected_mode_lets_it_in_while_there_is_a_password)
     EXPECT_NEXT(second, "matches \"DENIED *protected mode*\"");
     client_close(first);
     client_close(second);
+    instance_stop(server);
+}
+
+Test(remote, protected_mode_refuses_it_over_tls_too)
+{
+    enter_private_network();
+    int port, holder = port_reserve(&port);
+    const char *folder = certificates_make();
+    struct instance *server =
+        instance_start_with((struct instance_options){.process.folder = folder},
+                            "--bind 127.0.0.1 " REMOTE_ADDRESS " --tls-port %d " TLS_FILES, port);
+    struct client *remote = client_connect_tcp(REMOTE_ADDRESS, port);
+    cr_assert(client_begin_tls(remote, certificates_client(folder, "client")));
+    EXPECT(remote, "matches \"DENIED *protected mode*\"", "PING");
+    EXPECT_NEXT(remote, "closed");
+    client_close(remote);
+    close(holder);
     instance_stop(server);
 }
 

@@ -3,6 +3,9 @@
 #include <errno.h>
 #include <netdb.h>
 #include <netinet/tcp.h>
+#include <openssl/err.h>
+#include <openssl/ssl.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/socket.h>
@@ -17,6 +20,7 @@ enum { READ_BYTES = 64 * 1024, SHOWN_BYTES = 100, VERBATIM_FORMAT_BYTES = 4 };
 
 struct client {
     int socket;
+    SSL *tls;       /* may be NULL */
     bool timed_out; /* final, because a late reply would answer the wrong request */
     struct buffer command;
     struct buffer output;
@@ -76,6 +80,7 @@ void client_close(struct client *client)
 {
     if (!client)
         return;
+    SSL_free(client->tls);
     close(client->socket);
     buffer_free(&client->command);
     buffer_free(&client->output);
@@ -89,8 +94,30 @@ int client_socket(const struct client *client)
     return client->socket;
 }
 
+bool client_begin_tls(struct client *client, SSL *tls)
+{
+    signal(SIGPIPE, SIG_IGN);
+    client->tls = tls;
+    return SSL_set_fd(tls, client->socket) == 1 && SSL_connect(tls) == 1;
+}
+
+/* Like recv. An alert ends the connection. */
+static ssize_t receive_with_tls(struct client *client, char *into, size_t room)
+{
+    size_t size;
+    ERR_clear_error();
+    if (SSL_read_ex(client->tls, into, room, &size) == 1)
+        return (ssize_t)size;
+    return SSL_get_error(client->tls, 0) == SSL_ERROR_WANT_READ ? -1 : 0;
+}
+
 static void send_all(struct client *client, struct bytes bytes)
 {
+    if (client->tls) {
+        if (bytes.size > 0)
+            SSL_write_ex(client->tls, bytes.data, bytes.size, &(size_t){0});
+        return;
+    }
     for (size_t done = 0; done < bytes.size;) {
         ssize_t sent = send(client->socket, bytes.data + done, bytes.size - done, MSG_NOSIGNAL);
         if (sent < 0 && (errno == EPIPE || errno == ECONNRESET))
@@ -160,7 +187,9 @@ static bool receive_more(struct client *client)
         client->parsed_bytes = 0;
     }
     char *room = buffer_reserve(input, READ_BYTES);
-    ssize_t got = TEMP_FAILURE_RETRY(recv(client->socket, room, input->capacity - input->size, 0));
+    size_t size = input->capacity - input->size;
+    ssize_t got = TEMP_FAILURE_RETRY(client->tls ? receive_with_tls(client, room, size)
+                                                 : recv(client->socket, room, size, 0));
     client->timed_out = got < 0 && errno == EAGAIN;
     input->size += got > 0 ? (size_t)got : 0;
     return got > 0;

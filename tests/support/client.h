@@ -22,6 +22,10 @@ struct client *client_connect_unix(const char *path);
 /* A client with no socket, which reads these replies and then finds the connection closed. */
 struct client *client_of_replies(struct bytes replies);
 
+/* Takes over an OpenSSL connection and does its handshake. Returns whether that succeeded. */
+struct ssl_st;
+bool client_begin_tls(struct client *client, struct ssl_st *tls);
+
 /* `client` may be NULL. */
 void client_close(struct client *client);
 

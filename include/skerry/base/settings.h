@@ -85,6 +85,24 @@ struct output_limit {
     setting_number soft_seconds;
 };
 
+enum certificate_policy { CERTIFICATES_IGNORED, CERTIFICATES_REQUIRED, CERTIFICATES_OPTIONAL };
+
+struct tls_identity {
+    struct setting_text certificate, key, key_password;
+};
+
+struct tls_settings {
+    setting_number port;
+    setting_number is_for_replication;
+    struct tls_identity server, client;
+    struct setting_text authority_file, authority_folder;
+    setting_number client_certificates;
+    struct setting_text protocols, ciphers, suites, dh_file;
+    setting_number prefers_server_ciphers;
+    setting_number caches_sessions, session_cache_size, session_cache_seconds;
+    setting_number handshake_seconds;
+};
+
 struct settings {
     setting_number threads;
     setting_number io_backend;
@@ -105,6 +123,7 @@ struct settings {
     struct setting_text acl_file;
     setting_number acl_grants_all_channels;
     setting_number acl_log_max_records;
+    struct tls_settings tls;
 
     struct setting_text save_rules;
     struct setting_text dump_name;

@@ -7,6 +7,7 @@
 #include "skerry/engine/engine.h"
 
 struct network;
+struct tls;
 
 /* Chooses the I/O back end from `settings->io_backend`, and logs a fall back to epoll. */
 struct network *network_create(const struct settings *settings, struct buffer *error);
@@ -20,9 +21,10 @@ const char *network_backend_name(const struct network *network);
 enum { MAX_LISTENERS = 40 };
 
 /* `address` is as in Redis's `bind`: an address or host name, "*" or "::*"; with a leading '-' it
- * is skipped if this machine does not have it. */
+ * is skipped if this machine does not have it. `tls` is NULL for plain connections; otherwise
+ * it must have a server context, and outlive the network. */
 bool network_listen_tcp(struct network *network, const char *address, int port, int backlog,
-                        struct buffer *error);
+                        struct tls *tls, struct buffer *error);
 
 /* Replaces a stale socket file, but not one that a server answers on. `permissions` may be 0 to
  * leave them to the umask. network_destroy removes the file. */

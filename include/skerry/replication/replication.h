@@ -7,10 +7,11 @@
 struct engine;
 struct persistence;
 struct replication;
+struct tls;
 
 /* The settings and `persistence` must outlive it. */
 struct replication *replication_create(const struct settings *settings,
-                                       struct persistence *persistence);
+                                       struct persistence *persistence, struct tls *tls);
 
 /* `replication` may be NULL for a table that will only be read. */
 void replication_register(struct command_table *table, struct replication *replication);
