@@ -187,6 +187,7 @@ size_t target_pool_count(struct target_pool *pool)
 static void *close_idle_targets(void *context)
 {
     struct target_pool *pool = context;
+    pthread_setname_np(pthread_self(), "migrate-pool");
     pthread_mutex_lock(&pool->lock);
     while (!pool->is_stopping) {
         if (pool->count == 0) {
