@@ -155,8 +155,7 @@ static const struct command subcommands[] = {
     {"info", command_info, -2, ANY_TIME,
      .since = "2.8.13", .syntax = "[command-name [command-name ...]]",
      .summary = "Gives the arity, flags, ACL categories and key positions of commands.",
-     .difference = "There are no tips or notes. Keys that follow a keyword, such as STREAMS, have "
-                   "a specification of type \"unknown\"; COMMAND GETKEYS finds them."},
+     .difference = "There are no tips or notes."},
     {"docs", command_docs, -2, ANY_TIME,
      .since = "7.0.0", .syntax = "[command-name [command-name ...]]",
      .summary = "Gives the summaries and arguments of commands.",

@@ -21,8 +21,9 @@ static int find_key_spec(const struct walk *walk, const struct syntax *value)
         if (spec->step == 0 ? offset == 1 : is_in_range && offset % spec->step == 0)
             return i;
     }
-    bool is_named_as_key = bytes_is(value->name, "key") || bytes_is(value->name, "destination");
-    return walk->row->find_keys && is_named_as_key ? count : NO_KEY;
+    if (walk->row->find_keys && bytes_is(value->name, "destination"))
+        return count + (int)command_shown_spec_count(walk->row) - 1;
+    return walk->row->find_keys && bytes_is(value->name, "key") ? count : NO_KEY;
 }
 
 static bool is_one_word(const struct syntax *argument)

@@ -19,9 +19,18 @@ static void reply_bit_names(struct reply *reply, uint32_t bits, const struct bit
 void command_reply_key_use(struct reply *reply, uint32_t use)
 {
     static const struct bit_name names[] = {
-        {KEY_RO, "RO"},         {KEY_RW, "RW"},         {KEY_OW, "OW"},
-        {KEY_RM, "RM"},         {KEY_ACCESS, "access"}, {KEY_UPDATE, "update"},
-        {KEY_INSERT, "insert"}, {KEY_DELETE, "delete"}, {0},
+        {KEY_RO, "RO"},
+        {KEY_RW, "RW"},
+        {KEY_OW, "OW"},
+        {KEY_RM, "RM"},
+        {KEY_ACCESS, "access"},
+        {KEY_UPDATE, "update"},
+        {KEY_INSERT, "insert"},
+        {KEY_DELETE, "delete"},
+        {KEY_NOT_A_KEY, "not_key"},
+        {KEY_INCOMPLETE, "incomplete"},
+        {KEY_VARIABLE_USE, "variable_flags"},
+        {0},
     };
     reply_bit_names(reply, use, names);
 }
@@ -44,9 +53,17 @@ static void begin_key_spec(struct reply *reply, uint32_t use)
     command_reply_key_use(reply, use);
 }
 
-static void reply_key_spec(struct reply *reply, const struct key_spec *spec)
+static void reply_range(struct reply *reply, int last, int step, int limit)
 {
-    begin_key_spec(reply, spec->use);
+    reply_search_step(reply, "find_keys", "range", 3);
+    reply_integer_field(reply, "lastkey", last);
+    reply_integer_field(reply, "keystep", step);
+    reply_integer_field(reply, "limit", limit);
+}
+
+static void reply_key_spec(struct reply *reply, const struct key_spec *spec, bool has_variable_use)
+{
+    begin_key_spec(reply, spec->use | (has_variable_use ? KEY_VARIABLE_USE : 0));
     reply_search_step(reply, "begin_search", "index", 1);
     reply_integer_field(reply, "index", spec->first);
     if (spec->step == 0) {
@@ -55,26 +72,36 @@ static void reply_key_spec(struct reply *reply, const struct key_spec *spec)
         reply_integer_field(reply, "firstkey", 1);
         reply_integer_field(reply, "keystep", 1);
     } else {
-        reply_search_step(reply, "find_keys", "range", 3);
-        reply_integer_field(reply, "lastkey",
-                            spec->last < 0 ? spec->last : spec->last - spec->first);
-        reply_integer_field(reply, "keystep", spec->step);
-        reply_integer_field(reply, "limit", 0);
+        reply_range(reply, spec->last < 0 ? spec->last : spec->last - spec->first, spec->step, 0);
     }
+}
+
+static void reply_shown_spec(struct reply *reply, const struct shown_key_spec *spec)
+{
+    begin_key_spec(reply, spec->use);
+    if (spec->keyword) {
+        reply_search_step(reply, "begin_search", "keyword", 2);
+        reply_text_field(reply, "keyword", spec->keyword);
+        reply_integer_field(reply, "startfrom", spec->first);
+    } else if (spec->first) {
+        reply_search_step(reply, "begin_search", "index", 1);
+        reply_integer_field(reply, "index", spec->first);
+    } else {
+        reply_search_step(reply, "begin_search", "unknown", 0);
+        reply_search_step(reply, "find_keys", "unknown", 0);
+        return;
+    }
+    reply_range(reply, spec->last, 1, spec->limit);
 }
 
 static void reply_key_specs(struct reply *reply, const struct command *row)
 {
-    size_t count = command_key_spec_count(row);
-    reply_set(reply, count + (row->find_keys != NULL));
+    size_t count = command_key_spec_count(row), shown_count = command_shown_spec_count(row);
+    reply_set(reply, count + shown_count);
     for (size_t i = 0; i < count; i++)
-        reply_key_spec(reply, &row->keys[i]);
-    if (row->find_keys) {
-        /* "unknown" sends a client to COMMAND GETKEYS. The use is the widest that it may be. */
-        begin_key_spec(reply, KEY_ACCESS | (row->flags & WRITES ? KEY_RW | KEY_UPDATE : KEY_RO));
-        reply_search_step(reply, "begin_search", "unknown", 0);
-        reply_search_step(reply, "find_keys", "unknown", 0);
-    }
+        reply_key_spec(reply, &row->keys[i], i == 0 && row->find_key_use);
+    for (size_t i = 0; i < shown_count; i++)
+        reply_shown_spec(reply, &row->shown_keys[i]);
 }
 
 /* Puts the keys that one range can describe in `range`, and returns whether that is all of them. */
@@ -90,7 +117,14 @@ static bool find_key_range(const struct command *row, struct key_spec *range)
         else
             return false;
     }
-    return !row->find_keys;
+    for (size_t i = 0; i < command_shown_spec_count(row); i++) {
+        const struct shown_key_spec *spec = &row->shown_keys[i];
+        if (spec->keyword || !spec->first || range->first)
+            return false;
+        int8_t last = (int8_t)(spec->last < 0 ? spec->last : spec->first + spec->last);
+        *range = (struct key_spec)KEYS_BETWEEN(spec->first, last, 1, 0);
+    }
+    return true;
 }
 
 /* ---- The whole row ---- */
@@ -120,7 +154,7 @@ static const struct bit_name flag_names[] = {
 void command_reply_info(struct reply *reply, const struct command_entry *command)
 {
     const struct command *row = &command->row;
-    INVARIANT(row->flags < MOVABLE_KEYS);
+    INVARIANT(row->flags < MOVABLE_KEYS && (row->shown_keys || !row->find_keys));
     struct key_spec range;
     bool has_fixed_keys = find_key_range(row, &range);
 

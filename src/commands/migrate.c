@@ -227,6 +227,8 @@ static bool is_credential(const struct bytes *args, size_t index)
 // clang-format off
 static const struct command commands[] = {
     {"migrate", migrate, -6, WRITES, .find_keys = find_keys, .is_secret = is_credential,
+     SHOWN_KEYS({KEY_RW | KEY_ACCESS | KEY_DELETE, .first = 3},
+                {KEY_RW | KEY_ACCESS | KEY_DELETE | KEY_INCOMPLETE, "KEYS", -2, -1}),
      .categories = ACL_DANGEROUS, .since = "2.6.0",
      .syntax = "host port key destination-db timeout [COPY] [REPLACE] "
                "[AUTH password | AUTH2 username password] [KEYS key [key ...]]",

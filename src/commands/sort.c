@@ -408,11 +408,12 @@ static void sort_command(struct call *call)
 // clang-format off
 static const struct command commands[] = {
     {"sort", sort_command, -2, WRITES | GROWS | ALL_SHARDS, {KEY_AT(1, KEY_RO | KEY_ACCESS)},
-     .find_keys = find_store_key,
+     .find_keys = find_store_key, SHOWN_KEYS({KEY_RO | KEY_ACCESS}, {KEY_OW | KEY_UPDATE}),
      .since = "1.0.0", .syntax = SORT_SYNTAX " [STORE destination]",
      .summary = "Orders the elements of a list, set or sorted set, and may store them as a list.",
      .difference = SORT_DIFFERENCE},
     {"sort_ro", sort_command, -2, READS | ALL_SHARDS, {KEY_AT(1, KEY_RO | KEY_ACCESS)},
+     SHOWN_KEYS({KEY_RO | KEY_ACCESS}),
      .since = "7.0.0", .syntax = SORT_SYNTAX,
      .summary = "Orders the elements of a list, set or sorted set, and stores nothing.",
      .difference = SORT_DIFFERENCE},

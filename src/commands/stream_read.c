@@ -333,11 +333,13 @@ static void xread(struct call *call)
 // clang-format off
 static const struct command commands[] = {
     {"xread", xread, -4, READS | BLOCKS, .find_keys = find_keys,
+     SHOWN_KEYS({KEY_RO | KEY_ACCESS, "STREAMS", 1, -1, 2}),
      .since = "5.0.0",
      .syntax = "[COUNT count] [BLOCK milliseconds] STREAMS key [key ...] id [id ...]",
      .summary = "Reads the entries after given IDs from streams, and may wait for some.",
      .difference = "The ID + gives the last entry that exists, also when a later one was deleted."},
     {"xreadgroup", xread, -7, WRITES | BLOCKS, .find_keys = find_keys,
+     SHOWN_KEYS({KEY_RO | KEY_ACCESS, "STREAMS", 4, -1, 2}),
      .since = "5.0.0",
      .syntax = "GROUP group consumer [COUNT count] [BLOCK milliseconds] [NOACK] "
                "STREAMS key [key ...] id [id ...]",

@@ -2,6 +2,9 @@
 #include "run.h"
 #include "skerry/base/clock.h"
 
+/* For a shard's memory. The keys are of one database, over all shards. */
+enum { KEY_SAMPLES = 512, LEAST_KEY_SAMPLES = 16, ELEMENT_SAMPLES = 5 };
+
 static uint64_t total_tally(const struct engine *engine, enum tally tally)
 {
     uint64_t total = 0;
@@ -92,6 +95,37 @@ struct database_statistics engine_read_database(struct call *call, unsigned numb
     if (statistics.keys_with_deadline > 0) {
         int64_t average_ms = (int64_t)(deadline_sum_ms / statistics.keys_with_deadline);
         statistics.average_ttl_ms = MAX(average_ms - call->now_ms, 0);
+    }
+    return statistics;
+}
+
+/* A table is in the order of its keys' hashes, so the first keys are a fair sample. */
+static size_t estimate_bytes(struct database *database, size_t samples)
+{
+    size_t bytes = 0, sampled = 0;
+    struct table_iterator iterator = {0};
+    for (struct entry *entry; sampled < samples && (entry = table_next(&database->keys, &iterator));
+         sampled++) {
+        struct key key = {entry_key(entry), .database = database, .entry = entry};
+        bytes += key_allocated_bytes(&key, ELEMENT_SAMPLES);
+    }
+    return memory_extrapolate(bytes, sampled, database->keys.count);
+}
+
+struct shard_statistics engine_read_shard(struct call *call, unsigned index)
+{
+    INVARIANT(run_scope(call) & shard_bit(index));
+    const struct station *station = &call->engine->stations[index];
+    struct shard_statistics statistics = {
+        .steps = station->step_count,
+        .busy_us = (uint64_t)ticks_to_us(station->busy_ticks),
+    };
+    size_t samples = MAX(KEY_SAMPLES / call->engine->shard_count, LEAST_KEY_SAMPLES);
+    for (unsigned number = 0; number < call->settings->databases; number++) {
+        struct database *database = run_database(call, index, number);
+        statistics.keys += database->keys.count;
+        statistics.keys_with_deadline += database->keys_with_deadline;
+        statistics.memory_bytes += estimate_bytes(database, samples);
     }
     return statistics;
 }

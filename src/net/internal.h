@@ -75,6 +75,9 @@ void loops_stop(struct network *network);
 
 /* ---- listen.c ---- */
 
+/* Opens a socket as network_listen_tcp would. `fd` is -1 if the address is optional and missing. */
+bool listen_on_address(const char *address, int port, int backlog, int *fd, struct buffer *error);
+
 /* Refuses new connections from now on. */
 void listeners_shut(struct network *network);
 void listeners_close(struct network *network);

@@ -31,11 +31,8 @@ static bool set_option(int fd, int level, int name, int value)
 }
 
 /* Returns 0 or an errno. */
-static int add_listener(struct network *network, const struct sockaddr *address, socklen_t size,
-                        int backlog)
+static int open_listener(const struct sockaddr *address, socklen_t size, int backlog, int *opened)
 {
-    if (network->listener_count == MAX_LISTENERS)
-        return EMFILE;
     int family = address->sa_family;
     int fd = socket(family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (fd < 0)
@@ -47,9 +44,20 @@ static int add_listener(struct network *network, const struct sockaddr *address,
         close(fd);
         return error;
     }
-    network->listeners[network->listener_count++] =
-        (struct listener){fd, family != AF_UNIX, network};
+    *opened = fd;
     return 0;
+}
+
+static bool add_listener(struct listener listener, struct buffer *error)
+{
+    struct network *network = listener.network;
+    if (network->listener_count == MAX_LISTENERS) {
+        close(listener.fd);
+        buffer_printf(error, "Cannot listen on more than %d sockets", MAX_LISTENERS);
+        return false;
+    }
+    network->listeners[network->listener_count++] = listener;
+    return true;
 }
 
 static bool means_no_such_address(int error)
@@ -57,9 +65,9 @@ static bool means_no_such_address(int error)
     return error == EADDRNOTAVAIL || error == EAFNOSUPPORT || error == EPROTONOSUPPORT;
 }
 
-bool network_listen_tcp(struct network *network, const char *address, int port, int backlog,
-                        struct tls *tls, struct buffer *error)
+bool listen_on_address(const char *address, int port, int backlog, int *fd, struct buffer *error)
 {
+    *fd = -1;
     bool is_optional = address[0] == '-';
     address += is_optional;
     bool is_any = strcmp(address, "*") == 0 || strcmp(address, "::*") == 0;
@@ -75,12 +83,10 @@ bool network_listen_tcp(struct network *network, const char *address, int port, 
     int lookup = getaddrinfo(is_any ? NULL : address, service, &hints, &found);
     int failure = 0;
     if (lookup == 0) {
-        failure = add_listener(network, found->ai_addr, found->ai_addrlen, backlog);
+        failure = open_listener(found->ai_addr, found->ai_addrlen, backlog, fd);
         freeaddrinfo(found);
-        if (!failure) {
-            network->listeners[network->listener_count - 1].tls = tls;
+        if (!failure)
             return true;
-        }
     }
     const char *cause = lookup ? gai_strerror(lookup) : strerror(failure);
     if (is_optional && means_no_such_address(failure)) {
@@ -89,6 +95,14 @@ bool network_listen_tcp(struct network *network, const char *address, int port, 
     }
     buffer_printf(error, "Cannot listen on %s:%d: %s", address, port, cause);
     return false;
+}
+
+bool network_listen_tcp(struct network *network, const char *address, int port, int backlog,
+                        struct tls *tls, struct buffer *error)
+{
+    int fd;
+    return listen_on_address(address, port, backlog, &fd, error) &&
+           (fd < 0 || add_listener((struct listener){fd, true, network, .tls = tls}, error));
 }
 
 static bool is_stale_socket(const struct sockaddr_un *address)
@@ -105,8 +119,7 @@ static bool is_stale_socket(const struct sockaddr_un *address)
     return is_stale;
 }
 
-static int add_unix_listener(struct network *network, const char *path, unsigned permissions,
-                             int backlog)
+static int open_unix_listener(const char *path, unsigned permissions, int backlog, int *fd)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
     if (strlen(path) >= sizeof address.sun_path)
@@ -117,7 +130,7 @@ static int add_unix_listener(struct network *network, const char *path, unsigned
 
     /* The file is born with its permissions, so nobody else can connect first. */
     mode_t old_mask = permissions ? umask(~permissions & 0777) : 0;
-    int failure = add_listener(network, (struct sockaddr *)&address, sizeof address, backlog);
+    int failure = open_listener((struct sockaddr *)&address, sizeof address, backlog, fd);
     if (permissions)
         umask(old_mask);
     return failure;
@@ -126,7 +139,7 @@ static int add_unix_listener(struct network *network, const char *path, unsigned
 bool network_listen_unix(struct network *network, const char *path, unsigned permissions,
                          int backlog, struct buffer *error)
 {
-    int failure = add_unix_listener(network, path, permissions, backlog);
+    int fd = -1, failure = open_unix_listener(path, permissions, backlog, &fd);
     if (failure) {
         buffer_printf(error, "Cannot listen on Unix socket %s: %s", path, strerror(failure));
         return false;
@@ -136,7 +149,7 @@ bool network_listen_unix(struct network *network, const char *path, unsigned per
     if (path[0] != '/' && getcwd(folder, sizeof folder))
         buffer_printf(&network->unix_path, "%s/", folder);
     buffer_append(&network->unix_path, bytes_of(path));
-    return true;
+    return add_listener((struct listener){fd, false, network}, error);
 }
 
 bool network_adopt_listener(struct network *network, int fd, struct buffer *error)

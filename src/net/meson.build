@@ -2,6 +2,7 @@ sources += files(
   'address.c',
   'connection.c',
   'epoll.c',
+  'http.c',
   'listen.c',
   'loop.c',
   'network.c',

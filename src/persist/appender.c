@@ -6,7 +6,9 @@
 #include "files.h"
 #include "skerry/base/clock.h"
 #include "skerry/base/log.h"
+#include "skerry/base/ticks.h"
 #include "skerry/engine/gates.h"
+#include "skerry/engine/latency.h"
 
 enum {
     LENT_WRITE_MAX_BYTES = 256 * 1024,
@@ -119,7 +121,9 @@ static bool write_to(struct appender *appender, struct increment *increment, str
 {
     increment->is_writing = true;
     monitor_leave(appender->monitor);
+    uint64_t start = ticks_now();
     int error = file_write_at(increment->fd, increment->size, bytes) ? 0 : errno;
+    latency_record(appender->engine, "aof-write", ticks_between(start, ticks_now()));
     monitor_enter(appender->monitor);
     increment->is_writing = false;
 
@@ -157,7 +161,10 @@ static void sync_to_disk(struct appender *appender, struct increment *increment)
     increment->is_syncing = true;
     appender->last_sync_us = clock_steady_us();
     monitor_leave(appender->monitor);
+    uint64_t start = ticks_now();
     int error = file_sync(increment->fd) ? 0 : errno;
+    if (appender->settings->append_fsync == FSYNC_ALWAYS)
+        latency_record(appender->engine, "aof-fsync-always", ticks_between(start, ticks_now()));
     monitor_enter(appender->monitor);
     increment->is_syncing = false;
 

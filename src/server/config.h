@@ -40,6 +40,7 @@ struct config {
     setting_number aof_use_rdb_preamble;
 
     struct percentiles percentiles;
+    setting_number metrics_port;
 
     setting_number daemonizes;
     setting_number supervision;

@@ -50,6 +50,7 @@ static const struct section sections[] = {
     {"stats", "Stats", info_write_stats, true},
     {"replication", "Replication", info_write_replication, true},
     {"cpu", "CPU", info_write_cpu, true},
+    {"shards", "Shards", info_write_shards, true},
     {"modules", "Modules", NULL, true},
     {"commandstats", "Commandstats", info_write_commandstats, false},
     {"errorstats", "Errorstats", info_write_errorstats, true},
@@ -93,7 +94,7 @@ static const struct command commands[] = {
      .since = "1.0.0", .syntax = "[section [section ...]]",
      .summary = "Reports the server's state and counters.",
      .difference = "Fields that Skerry does not measure are left out. It adds skerry_version, "
-                   "threads and total_batches_processed."},
+                   "threads, total_batches_processed and a shards section."},
     {0},
 };
 // clang-format on

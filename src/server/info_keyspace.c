@@ -13,3 +13,15 @@ void info_write_keyspace(struct report *report)
                           database.average_ttl_ms, database.keys_with_field_deadlines);
     }
 }
+
+void info_write_shards(struct report *report)
+{
+    for (unsigned index = 0; index < engine_shard_count(report->call->engine); index++) {
+        struct shard_statistics shard = engine_read_shard(report->call, index);
+        buffer_printf(&report->text,
+                      "shard%u:keys=%" PRIu64 ",expires=%" PRIu64 ",memory=%" PRIu64
+                      ",steps=%" PRIu64 ",busy_usec=%" PRIu64 "\r\n",
+                      index, shard.keys, shard.keys_with_deadline, shard.memory_bytes, shard.steps,
+                      shard.busy_us);
+    }
+}

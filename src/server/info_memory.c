@@ -57,6 +57,10 @@ void info_write_memory(struct report *report)
                    eviction_policy_names[settings->eviction_policy]);
     info_add_count(report, "mem_not_counted_for_evict",
                    engine_uncounted_bytes(report->call->engine));
+    const uint64_t *client_bytes = info_census(report)->memory_bytes;
+    info_add_count(report, "mem_clients_slaves", client_bytes[CLIENT_REPLICA]);
+    info_add_count(report, "mem_clients_normal",
+                   client_bytes[CLIENT_NORMAL] + client_bytes[CLIENT_PUBSUB]);
     info_add_field(report, "mem_allocator", "%s", allocator_name());
     write_script_memory(report);
     info_add_count(report, "lazyfree_pending_objects", report->engine.lazy_free_pending);

@@ -6,6 +6,7 @@
 
 #include "info.h"
 #include "skerry/base/clock.h"
+#include "skerry/base/ticks.h"
 #include "skerry/base/version.h"
 
 void info_write_server(struct report *report)
@@ -22,7 +23,11 @@ void info_write_server(struct report *report)
     info_add_field(report, "redis_mode", "standalone");
     info_add_field(report, "os", "%s %s %s", system.sysname, system.release, system.machine);
     info_add_count(report, "arch_bits", sizeof(void *) * CHAR_BIT);
+    info_add_field(report, "monotonic_clock", "%s",
+                   tick_source.is_cpu_counter ? "CPU counter" : "POSIX clock_gettime");
     info_add_field(report, "multiplexing_api", "%s", network_backend_name(server->network));
+    info_add_field(report, "gcc_version", "%d.%d.%d", __GNUC__, __GNUC_MINOR__,
+                   __GNUC_PATCHLEVEL__);
     info_add_count(report, "threads", (uint64_t)server->config.settings.threads);
     info_add_count(report, "process_id", (uint64_t)getpid());
     info_add_field(report, "run_id", "%s", server->run_id);
@@ -37,12 +42,17 @@ void info_write_server(struct report *report)
                    BYTES_PRINTF(buffer_bytes(&server->config_path), PATH_MAX));
 }
 
-void info_write_cpu(struct report *report)
+static void add_times(struct report *report, int whose, const char *suffix)
 {
     struct rusage usage;
-    INVARIANT(getrusage(RUSAGE_SELF, &usage) == 0);
-    info_add_field(report, "used_cpu_sys", "%ld.%06ld", usage.ru_stime.tv_sec,
-                   usage.ru_stime.tv_usec);
-    info_add_field(report, "used_cpu_user", "%ld.%06ld", usage.ru_utime.tv_sec,
-                   usage.ru_utime.tv_usec);
+    INVARIANT(getrusage(whose, &usage) == 0);
+    buffer_printf(&report->text, "used_cpu_sys%s:%ld.%06ld\r\nused_cpu_user%s:%ld.%06ld\r\n",
+                  suffix, usage.ru_stime.tv_sec, usage.ru_stime.tv_usec, suffix,
+                  usage.ru_utime.tv_sec, usage.ru_utime.tv_usec);
+}
+
+void info_write_cpu(struct report *report)
+{
+    add_times(report, RUSAGE_SELF, "");
+    add_times(report, RUSAGE_CHILDREN, "_children");
 }

@@ -5,7 +5,7 @@
 #include "skerry/base/number.h"
 #include "skerry/base/text_file.h"
 
-static uint64_t read_resident_bytes(void)
+uint64_t memory_resident_bytes(void)
 {
     struct buffer contents = {0};
     bool is_known = text_file_read("/proc/self/statm", &contents);
@@ -27,7 +27,7 @@ struct memory_report memory_report_read(struct call *call, const struct server *
     struct memory_report report = {.used_bytes = memory_used()};
     uint64_t peak_bytes = memory_peak(), startup_bytes = server->startup_bytes;
     report.peak_bytes = MAX(peak_bytes, report.used_bytes);
-    report.resident_bytes = read_resident_bytes();
+    report.resident_bytes = memory_resident_bytes();
     report.allocator = allocator_read_statistics();
 
     report.overhead_bytes = startup_bytes;

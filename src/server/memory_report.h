@@ -19,6 +19,9 @@ struct memory_report {
 /* For an ALL_SHARDS command. */
 struct memory_report memory_report_read(struct call *call, const struct server *server);
 
+/* Of the process; 0 if the system does not tell. */
+uint64_t memory_resident_bytes(void);
+
 /* How much memory the machine has. */
 uint64_t memory_system_bytes(void);
 

@@ -18,6 +18,8 @@ sources += files(
   'info_replication.c',
   'memory_command.c',
   'memory_report.c',
+  'metrics.c',
+  'metrics_page.c',
   'server.c',
   'service.c',
   'setting_types.c',

@@ -7,6 +7,7 @@
 
 #include "crash.h"
 #include "failure.h"
+#include "metrics.h"
 #include "service.h"
 #include "skerry/base/clock.h"
 #include "skerry/base/keyhash.h"
@@ -210,7 +211,7 @@ static bool start(struct server *server, struct buffer *error)
     replication_prepare(server->replication, server->engine);
     server->startup_bytes = memory_used();
     return acl_start(server->acl, server->engine, error) &&
-           network_start(server->network, server->engine, error);
+           network_start(server->network, server->engine, error) && metrics_start(server, error);
 }
 
 /* After a quick load, the first client finds the data and no -LOADING. */
@@ -286,7 +287,8 @@ static bool load_and_serve(struct server *server, struct buffer *error)
     if (server->has_adopted_sockets)
         log_line(LOG_NOTICE, "Ready to accept connections on the sockets from systemd");
     else
-        log_ready(&server->config);
+        metrics_note_ready(server->metrics);
+    log_ready(&server->config);
     service_report_ready(server->service);
     while (!wait_for_stop(server))
         continue;
@@ -307,8 +309,10 @@ bool server_run(struct server *server, struct buffer *error)
     service_report_stopping(server->service);
     if (server->replication)
         replication_stop(server->replication);
+    metrics_stop(server->metrics);
     if (server->network)
         network_stop(server->network);
+    metrics_destroy(server->metrics);
     if (server->persistence && !persistence_destroy(server->persistence) && has_served)
         has_served = FAILURE(error, "the last changes could not be written to the AOF");
     if (server->replication)

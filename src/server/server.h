@@ -32,6 +32,7 @@ struct server {
     struct persistence *persistence;
     struct replication *replication;
     struct scripts *scripts;
+    struct metrics *metrics; /* NULL without metrics-port */
     struct target_pool *migrate_pool;
 
     /* SHUTDOWN stores its options and signals the main thread, which counts its failures. */

@@ -58,6 +58,8 @@ static const struct setting_type percentiles_type = {parse_percentiles, format_p
 
 // clang-format off
 static const struct setting settings[] = {
+    {"metrics-port", &integer_type, FIELD(metrics_port), "0", START_ONLY, 0, UINT16_MAX,
+     .help = "Serves /metrics and /health over HTTP on the bind addresses, to anyone. 0 is off."},
     {"slowlog-log-slower-than", &integer_type, FIELD(settings.slowlog_threshold_us), "10000", 0,
      -1, INT64_MAX, .apply = apply_thresholds,
      .help = "Microseconds that a command must take to enter the slow log. -1 turns it off."},

@@ -7,6 +7,7 @@
 #include "skerry/base/log.h"
 #include "skerry/base/number.h"
 #include "skerry/base/words.h"
+#include "skerry/net/http.h"
 
 /* ---- maxclients ---- */
 
@@ -33,6 +34,8 @@ static bool apply_max_clients(struct server *server, struct buffer *error)
 {
     struct settings *settings = &server->config.settings;
     int64_t reserved = SPARE_DESCRIPTORS + DESCRIPTORS_PER_WORKER * settings->threads;
+    if (server->config.metrics_port)
+        reserved += HTTP_MAX_CONNECTIONS;
     int64_t wanted = settings->max_clients;
     int64_t limit = raise_descriptor_limit((rlim_t)(wanted + reserved));
     int64_t possible = limit - reserved;

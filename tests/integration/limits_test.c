@@ -1,4 +1,6 @@
 /* A client that passes a limit loses its own connection, and costs the others nothing. */
+#include <sys/resource.h>
+
 #include "support/instance.h"
 
 enum { MB = 1024 * 1024 };
@@ -110,4 +112,121 @@ TEST_WITH_SERVER(limits, connections_have_a_limit, "")
     third = instance_connect(server);
     EXPECT(third, "+PONG", "PING");
     client_close(third);
+}
+
+TEST_WITH_SERVER(limits, the_soft_limit_holds_for_a_client_that_has_gone_quiet,
+                 "--client-output-buffer-limit \"normal 0 2mb 1\"")
+{
+    EXPECT(client, "+OK", "SET key %0*d", MB, 0);
+    struct client *idler = instance_connect(server);
+    for (int i = 0; i < 32; i++)
+        client_queue(idler, "GET key");
+    client_flush(idler);
+    WAIT_UNTIL(client_info_number(client, "client_output_buffer_limit_disconnections") == 1);
+    client_close(idler);
+}
+
+TEST_WITH_SERVER(limits, only_clients_with_no_reason_to_be_silent_time_out, "")
+{
+    struct client *blocked = instance_connect(server), *subscriber = instance_connect(server);
+    struct client *idler = instance_connect(server);
+    client_send(blocked, "BLPOP queue 0");
+    EXPECT(subscriber, "?", "SUBSCRIBE news");
+    WAIT_UNTIL(client_info_number(client, "blocked_clients") == 1);
+    int64_t start_us = clock_steady_us();
+    EXPECT(idler, "+PONG", "PING");
+    EXPECT(client, "+OK", "CONFIG SET timeout 1");
+    EXPECT_NEXT(idler, "closed");
+    cr_assert_geq(clock_steady_us() - start_us, (int64_t)990 * 1000, "The timeout was cut short");
+    client_close(idler);
+
+    struct client *late = instance_connect(server);
+    EXPECT(late, ":1", "PUBLISH news hello");
+    EXPECT(late, ":1", "RPUSH queue job");
+    EXPECT_NEXT(blocked, "[\"queue\" \"job\"]");
+    EXPECT_NEXT(blocked, "closed");
+    EXPECT_NEXT(late, "closed");
+    client_close(late);
+    client_close(blocked);
+    client_close(subscriber);
+}
+
+TEST_WITH_SERVER(limits, running_out_of_descriptors_is_survived, "")
+{
+    enum { DESCRIPTORS = 64 };
+    EXPECT(client, "+OK", "SET key value");
+    struct rlimit usual;
+    cr_assert_eq(prlimit(server->process->id, RLIMIT_NOFILE, NULL, &usual), 0);
+    struct rlimit few = {DESCRIPTORS, usual.rlim_max};
+    cr_assert_eq(prlimit(server->process->id, RLIMIT_NOFILE, &few, NULL), 0);
+
+    struct client *crowd[DESCRIPTORS + 8];
+    for (size_t i = 0; i < COUNT_OF(crowd); i++)
+        crowd[i] = instance_connect(server);
+    EXPECT_NEXT(crowd[COUNT_OF(crowd) - 1], "-ERR max number of clients reached");
+    EXPECT(crowd[0], "\"value\"", "GET key");
+    for (size_t i = 0; i < COUNT_OF(crowd); i++)
+        client_close(crowd[i]);
+
+    WAIT_UNTIL(client_info_number(client, "connected_clients") == 1);
+    struct client *next = instance_connect(server);
+    EXPECT(next, "\"value\"", "GET key");
+    client_close(next);
+    cr_assert_eq(prlimit(server->process->id, RLIMIT_NOFILE, &usual, NULL), 0);
+}
+
+TEST_WITH_SERVER(limits, an_http_request_is_dropped_and_logged, "")
+{
+    struct client *browser = instance_connect(server);
+    client_send_raw(browser, BYTES("GET / HTTP/1.1\r\nHost: localhost\r\n\r\nSET key value\r\n"));
+    EXPECT_NEXT(browser, "closed");
+    client_close(browser);
+    EXPECT(client, "nil", "GET key");
+    WAIT_UNTIL(strstr(process_output(server->process), "Possible SECURITY ATTACK"));
+}
+
+TEST_WITH_SERVER(limits, idle_connections_cost_at_most_4_kb_each, "--maxclients 10100")
+{
+    enum { CROWD = 10000 };
+    struct rlimit limit;
+    getrlimit(RLIMIT_NOFILE, &limit);
+    limit.rlim_cur = limit.rlim_max;
+    setrlimit(RLIMIT_NOFILE, &limit);
+    size_t count = MIN(CROWD, limit.rlim_max - 200);
+
+    int64_t before = client_info_number(client, "used_memory");
+    static struct client *crowd[CROWD];
+    for (size_t i = 0; i < count; i++) {
+        crowd[i] = instance_connect(server);
+        client_send(crowd[i], "GET key:%zu", i);
+        /* Often enough that the listener's queue never overflows. */
+        if (i % 100 == 99 || i + 1 == count)
+            EXPECT_NEXT(crowd[i], "nil");
+    }
+    int64_t each = (client_info_number(client, "used_memory") - before) / (int64_t)count;
+    cr_assert_leq(each, 4096, "Each takes %ld bytes", each);
+    for (size_t i = 0; i < count; i++)
+        client_close(crowd[i]);
+}
+
+/* With one thread, all of them share a worker and a shard. */
+TEST_WITH_SERVER(limits, slow_clients_do_not_hold_up_others, "--threads 1")
+{
+    EXPECT(client, "+OK", "SET large %0*d", MB, 0);
+    struct client *deaf = instance_connect(server), *dribbler = instance_connect(server);
+    for (int i = 0; i < 64; i++)
+        client_queue(deaf, "GET large");
+    client_flush(deaf);
+    EXPECT_SOON(client, "contains \" events=rw cmd=get \"", "CLIENT LIST");
+
+    struct bytes request = BYTES("*3\r\n$3\r\nSET\r\n$4\r\nslow\r\n$5\r\nvalue\r\n");
+    for (size_t i = 0; i < request.size; i++) {
+        cr_assert_eq(client_call(client, "INCR turns")->integer, (int64_t)i + 1);
+        client_send_raw(dribbler, (struct bytes){request.data + i, 1});
+    }
+    EXPECT_NEXT(dribbler, "+OK");
+    for (int i = 0; i < 64; i++)
+        cr_assert_eq(client_read(deaf)->text.size, MB);
+    client_close(deaf);
+    client_close(dribbler);
 }

@@ -1,4 +1,6 @@
 /* Redis's own tools work, and have nothing to warn about. */
+#include <signal.h>
+
 #include "support/instance.h"
 #include "support/scratch.h"
 
@@ -55,4 +57,25 @@ TEST_WITH_SERVER(tools, redis_benchmark_runs, "")
         cr_assert_eq(count_lines(output), 7, "Expected a heading and six results:\n%s", output);
     }
     EXPECT(client, "\"9000\"", "GET counter:__rand_int__");
+}
+
+/* Waits for a tool that never ends to write `wanted`. A terminal would flush its output. */
+static void watch_tool(const struct instance *server, const char *arguments, const char *wanted)
+{
+    struct process *process =
+        process_start((struct process_options){0}, "stdbuf -o0 redis-cli -h 127.0.0.1 -p %d %s",
+                      server->port, arguments);
+    WAIT_UNTIL(strstr(process_output(process), wanted));
+    process_stop(process, SIGKILL);
+}
+
+TEST_WITH_SERVER(tools, redis_cli_watches_the_server, "")
+{
+    EXPECT(client, "+OK", "MSET a 1 b 22 c 333");
+    EXPECT(client, ":2", "RPUSH list x y");
+    const char *output = run_tool(server, NULL, "redis-cli", "--bigkeys");
+    cr_assert(strstr(output, "Sampled 4 keys") && strstr(output, "has 3 bytes"), "%s", output);
+    cr_assert_eq(count_lines(run_tool(server, NULL, "redis-cli", "--latency -i 0.1")), 1);
+    watch_tool(server, "--stat -i 0.01", "\n4  ");
+    watch_tool(server, "MONITOR", "OK\n");
 }

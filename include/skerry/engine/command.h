@@ -99,6 +99,11 @@ enum key_use {
     KEY_UPDATE = 1 << 5,
     KEY_INSERT = 1 << 6,
     KEY_DELETE = 1 << 7,
+
+    /* Only for COMMAND to show. */
+    KEY_NOT_A_KEY = 1 << 8,
+    KEY_INCOMPLETE = 1 << 9,
+    KEY_VARIABLE_USE = 1 << 10,
 };
 
 struct key_spec {
@@ -113,6 +118,18 @@ struct key_spec {
 #define KEYS_BETWEEN(first, last, step, use) {first, last, step, use}
 #define KEYS_COUNTED_AT(index, use) {index, 0, 0, use}
 // clang-format on
+
+/* How COMMAND describes what a key_spec cannot. The keys start after the keyword, which is looked
+ * for from `first` on; without one at `first`; and without either a client must ask GETKEYS. */
+struct shown_key_spec {
+    uint16_t use;
+    const char *keyword;
+    int8_t first;
+    int8_t last;  /* from the first key, or negative from the end */
+    int8_t limit; /* 2 if only the first half of that range is keys */
+};
+
+#define SHOWN_KEYS(...) .shown_keys = ((const struct shown_key_spec[]){__VA_ARGS__, {0}})
 
 struct key_position {
     uint32_t index;
@@ -134,6 +151,8 @@ struct command {
     /* Adds keys that follow a keyword (STORE, STREAMS) to those of `keys`. It must cover every key
      * that the handler may open, whatever the arguments are. */
     void (*find_keys)(const struct bytes *args, size_t arg_count, key_position_list *found);
+
+    const struct shown_key_spec *shown_keys; /* after `keys`; ends with an empty row */
 
     /* Whether MONITOR and the slow log must hide that argument. NULL if there is none to hide. */
     bool (*is_secret)(const struct bytes *args, size_t index);

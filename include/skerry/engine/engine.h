@@ -73,6 +73,15 @@ struct database_statistics {
     int64_t average_ttl_ms;
 };
 
+struct shard_statistics {
+    uint64_t keys;
+    uint64_t keys_with_deadline;
+    uint64_t memory_bytes; /* the sum of its keys' MEMORY USAGE, going by a sample */
+    uint64_t steps;        /* commands, pieces and chores that it was held for */
+    uint64_t busy_us;
+};
+
+struct shard_statistics engine_read_shard(struct call *call, unsigned index);
 struct engine_statistics engine_read_statistics(struct call *call);
 struct database_statistics engine_read_database(struct call *call, unsigned number);
 void engine_reset_statistics(struct call *call);
