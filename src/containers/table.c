@@ -14,6 +14,7 @@ enum {
     MAX_SEGMENT_ITEMS = MAX_BUCKETS * FULL_ITEMS_PER_BUCKET,
     MAX_DEPTH = 24,
     PREFETCH_ITEMS = 16,
+    PREFETCH_BUCKETS = 32,
 };
 
 #define PLACE_END ((uint64_t)1 << 32)
@@ -347,14 +348,16 @@ static void scan_homes(const struct table *table, struct scan *scan, size_t home
     uint32_t from = (uint32_t)scan->place;
     const struct segment *segment = table_row(table, from);
     unsigned index = segment_home(segment, from);
-    homes = MIN(homes, segment->bucket_count - index);
+    homes = MIN(MIN(homes, PREFETCH_BUCKETS), segment->bucket_count - index);
     scan->place = place_after_bucket(segment, from, index + (unsigned)homes - 1);
 
-    prefetch_items(&segment->buckets[index]);
+    for (size_t i = 0; i < homes; i++)
+        prefetch_items(&segment->buckets[index + i]);
     for (size_t read = 1; read <= segment->bucket_count; read++) {
         const struct bucket *bucket = &segment->buckets[index];
         index = segment_after(segment, index);
-        prefetch_items(&segment->buckets[index]);
+        if (read >= homes && bucket->overflow > 0)
+            prefetch_items(&segment->buckets[index]);
         for (unsigned slot = 0; slot < BUCKET_SLOTS; slot++) {
             if (bucket->tags[slot] == BUCKET_EMPTY_TAG)
                 continue;

@@ -26,10 +26,25 @@ struct command_table {
 /* A name's first seven bytes in lower case, below its size: all of a short name. */
 static ALWAYS_INLINE uint64_t fold(struct bytes name)
 {
-    uint64_t folded = (uint64_t)MIN(name.size, UINT8_MAX) << 56;
-    for (size_t i = 0; i < MIN(name.size, 7); i++)
-        folded |= (uint64_t)(unsigned char)ascii_lower(name.data[i]) << 8 * i;
-    return folded;
+    /* Two or three loads that may overlap take the place of a loop. */
+    const unsigned char *text = (const unsigned char *)name.data;
+    size_t size = MIN(name.size, 7);
+    uint64_t word = 0;
+    if (size >= 4) {
+        uint32_t first, last;
+        memcpy(&first, text, sizeof first);
+        memcpy(&last, text + size - 4, sizeof last);
+        word = first | (uint64_t)last << 8 * (size - 4);
+    } else if (size > 0) {
+        word = text[0] | (uint64_t)text[size / 2] << 8 * (size / 2) |
+               (uint64_t)text[size - 1] << 8 * (size - 1);
+    }
+
+    /* Adding to each byte's low seven bits carries into its top bit from 'A' on, and past 'Z'. */
+    const uint64_t each = 0x0101010101010101, low_bits = word & 0x7f * each;
+    uint64_t capitals =
+        (low_bits + (0x80 - 'A') * each) & ~(low_bits + (0x7f - 'Z') * each) & ~word;
+    return word | (capitals & 0x80 * each) >> 2 | (uint64_t)MIN(name.size, UINT8_MAX) << 56;
 }
 
 static size_t home_of(uint64_t folded)

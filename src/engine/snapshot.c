@@ -7,8 +7,8 @@ enum {
     CHUNK_BYTES = 192 * 1024,
     /* Room for the entry that fills a chunk, so that its buffer seldom has to grow. */
     CHUNK_CAPACITY = CHUNK_BYTES + 32 * 1024,
-    ENTRIES_PER_STRIDE = 64,
-    STRIDES_PER_SLICE = 8,
+    ENTRIES_PER_STRIDE = 128,
+    STRIDES_PER_SLICE = 4,
 };
 
 static bool is_cancelled(const struct station *station)

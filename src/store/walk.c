@@ -1,5 +1,9 @@
 #include "skerry/store/walk.h"
 
+#include "entry_internal.h"
+
+enum { PREFETCHED_BYTES = 8 * CACHE_LINE };
+
 void walk_begin(struct shard *shard, walk_saver *save, void *context)
 {
     INVARIANT(!walk_is_running(shard));
@@ -8,33 +12,47 @@ void walk_begin(struct shard *shard, walk_saver *save, void *context)
         shard->databases[i].walk = (struct walk_position){true, i, 0};
 }
 
-struct visit {
-    struct walk *walk;
-    unsigned number;
-};
-
-static void save_if_unsaved(void *context, void *item)
+static void save(struct walk *walk, unsigned number, struct entry *entry)
 {
-    const struct visit *visit = context;
-    struct entry *entry = item;
-    if (entry->snapshot_mark != visit->walk->mark) {
-        entry->snapshot_mark = visit->walk->mark;
-        visit->walk->save(visit->walk->context, visit->number, entry);
-    }
+    entry->snapshot_mark = walk->mark;
+    walk->save(walk->context, number, entry);
 }
 
 void walk_save_early(struct key *key)
 {
-    struct visit visit = {&key->database->shard->walk, key->database->walk.number};
-    save_if_unsaved(&visit, key->entry);
+    save(&key->database->shard->walk, key->database->walk.number, key->entry);
+}
+
+struct stride {
+    bool mark;
+    entry_list unsaved;
+};
+
+/* The rest of each entry is loaded while the scan goes on, so that saving them waits for none. */
+static void collect_if_unsaved(void *context, void *item)
+{
+    struct stride *stride = context;
+    struct entry *entry = item;
+    if (entry->snapshot_mark == stride->mark)
+        return;
+    *VECTOR_PUSH(&stride->unsaved) = entry;
+    size_t size = MIN(entry_size(entry), PREFETCHED_BYTES);
+    for (size_t offset = CACHE_LINE; offset < size + CACHE_LINE; offset += CACHE_LINE)
+        __builtin_prefetch((char *)entry + MIN(offset, size - 1));
+    if (!entry->is_inline)
+        __builtin_prefetch(form_body(entry->words[0].form));
 }
 
 static void advance_in(struct shard *shard, const struct table *keys,
                        struct walk_position *position, size_t entry_count)
 {
-    struct visit visit = {&shard->walk, position->number};
-    position->cursor = table_scan(keys, position->cursor, entry_count, save_if_unsaved, &visit);
+    struct stride stride = {shard->walk.mark};
+    VECTOR_RESERVE(&stride.unsaved, 2 * entry_count);
+    position->cursor = table_scan(keys, position->cursor, entry_count, collect_if_unsaved, &stride);
     position->is_pending = position->cursor != 0;
+    for (size_t i = 0; i < stride.unsaved.count; i++)
+        save(&shard->walk, position->number, stride.unsaved.items[i]);
+    VECTOR_FREE(&stride.unsaved);
 }
 
 bool walk_advance(struct shard *shard, size_t entry_count)

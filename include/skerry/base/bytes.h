@@ -22,7 +22,13 @@ static inline struct bytes bytes_of(const char *text)
 
 static inline bool bytes_equal(struct bytes a, struct bytes b)
 {
-    return a.size == b.size && (a.size == 0 || memcmp(a.data, b.data, a.size) == 0);
+    if (a.size != b.size)
+        return false;
+    /* Most keys are this long, and two comparisons that overlap cost less than a call. */
+    if (a.size >= 8 && a.size <= 16)
+        return memcmp(a.data, b.data, 8) == 0 &&
+               memcmp(a.data + a.size - 8, b.data + a.size - 8, 8) == 0;
+    return a.size == 0 || memcmp(a.data, b.data, a.size) == 0;
 }
 
 /* Orders like memcmp; a prefix comes first. */
