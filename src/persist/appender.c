@@ -16,8 +16,8 @@ enum {
     RETRY_US = 100 * 1000,
 };
 
-#define FOR_EACH_INCREMENT(name, appender)                \
-    for (struct increment *name = (appender)->increments; \
+#define FOR_EACH_INCREMENT(name, appender)                   \
+    for (struct increment * (name) = (appender)->increments; \
          (name) < (appender)->increments + COUNT_OF((appender)->increments); (name)++)
 
 static struct appender *appender_of(struct journal_reader *reader)

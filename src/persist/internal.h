@@ -116,7 +116,7 @@ bool has_save_rules(const struct settings *settings);
 int64_t tasks_schedule(struct persistence *persistence);
 
 /* The task assistant's errand. */
-void tasks_run(void *persistence);
+void tasks_run(void *context);
 
 /* ---- The tasks. They block, and append the cause of a failure to `error`. ---- */
 

@@ -1,6 +1,6 @@
 #include "skerry/persist/loader.h"
 
-enum { READ_BYTES = 1024 * 1024 - sizeof(struct blob), SMALLEST_READ_BYTES = 64 * 1024 };
+enum { READ_BYTES = (1 << 20) - sizeof(struct blob), SMALLEST_READ_BYTES = 64 * 1024 };
 
 struct bytes source_unused(const struct source *source)
 {

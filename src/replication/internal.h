@@ -127,8 +127,8 @@ static inline bool address_equal(const struct address *a, const struct address *
     return a->port == b->port && strcasecmp(a->host, b->host) == 0;
 }
 
-#define FOR_EACH_REPLICA(name, replication)                                              \
-    for (struct replica *name = (struct replica *)(replication)->replicas.first; (name); \
+#define FOR_EACH_REPLICA(name, replication)                                                 \
+    for (struct replica * (name) = (struct replica *)(replication)->replicas.first; (name); \
          (name) = (struct replica *)(name)->link.next)
 
 _Static_assert(offsetof(struct replica, link) == 0, "FOR_EACH_REPLICA casts links");
@@ -167,7 +167,7 @@ void replicas_leave_journal(struct replication *replication, struct call *call);
 /* ---- full_sync.c ---- */
 
 /* The sync assistant's errand, from outside. */
-void full_sync_serve(void *replication);
+void full_sync_serve(void *context);
 
 /* The snapshot under way has its offset: the history's. */
 void full_sync_reach_cut(struct replication *replication);
@@ -183,7 +183,7 @@ uint64_t role_request(struct replication *replication, const struct address *pri
 void role_review_gates(struct replication *replication);
 
 /* The link assistant's errand, from outside. */
-void role_serve(void *replication);
+void role_serve(void *context);
 
 /* ---- link.c, from outside ---- */
 
@@ -193,7 +193,7 @@ void link_follow(struct replication *replication, struct address primary, uint64
 /* ---- keeper.c ---- */
 
 /* The keeper's errand, from outside. */
-void keeper_serve(void *replication);
+void keeper_serve(void *context);
 
 /* `failure` is NULL if the roles were swapped. */
 void failover_end(struct replication *replication, const char *failure);

@@ -56,7 +56,7 @@ void server_request_stop(struct server *server);
 
 /* For a worker, while a busy script holds the shards. The script may be half done, so nothing more
  * must be run, journaled or saved. */
-_Noreturn void server_exit_despite_script(void *server);
+_Noreturn void server_exit_despite_script(void *context);
 
 /* Every command of every subsystem. `server` may be NULL for a table that will only be read. */
 struct command_table *server_create_commands(struct server *server);
