@@ -48,11 +48,20 @@ static void record_last_step_and_kill(struct site *site, struct disk *disk)
     site_kill(site);
 }
 
+static bool holds_the_same(const struct image *a, const struct image *b)
+{
+    bool is_same = a->acknowledged == b->acknowledged && a->file_count == b->file_count;
+    for (int i = 0; is_same && i < a->file_count; i++)
+        is_same = a->files[i].inode == b->files[i].inode && a->files[i].size == b->files[i].size &&
+                  strcmp(a->files[i].path, b->files[i].path) == 0;
+    return is_same;
+}
+
 static void check_images(const struct disk *disk, const char *flags)
 {
     for (int i = 0; i < disk->image_count; i++) {
         const struct image *image = &disk->images[i];
-        if (i > 0 && memcmp(image, image - 1, sizeof *image) == 0)
+        if (i > 0 && holds_the_same(image, image - 1))
             continue;
         struct site site = disk_restore(image);
         site_start(&site, "%s --threads 1", flags);
