@@ -3,6 +3,12 @@
 
 #include "simulator.h"
 
+#ifdef __SANITIZE_ADDRESS__
+enum { SLOWDOWN = 10 };
+#else
+enum { SLOWDOWN = 1 };
+#endif
+
 /* Returns false if it ran fewer seeds than usual, which need not meet every hard case. */
 static bool run_seeds(const struct scenario *scenario, uint64_t usual_count)
 {
@@ -19,23 +25,23 @@ static bool run_seeds(const struct scenario *scenario, uint64_t usual_count)
 
 Test(simulator, any_commands_behave_as_on_one_shard)
 {
-    if (run_seeds(&mixed_scenario, 400))
+    if (run_seeds(&mixed_scenario, 1000 / SLOWDOWN))
         cr_assert(coverage.full_rings && coverage.pushes && coverage.timeouts &&
                   coverage.withdrawals && coverage.expiries);
 }
 
 Test(simulator, transfers_keep_the_total)
 {
-    run_seeds(&transfer_scenario, 50);
+    run_seeds(&transfer_scenario, 100 / SLOWDOWN);
 }
 
 Test(simulator, watch_loops_lose_no_increment)
 {
-    run_seeds(&increment_scenario, 50);
+    run_seeds(&increment_scenario, 100 / SLOWDOWN);
 }
 
 Test(simulator, each_element_is_delivered_once)
 {
-    if (run_seeds(&queue_scenario, 100))
+    if (run_seeds(&queue_scenario, 200 / SLOWDOWN))
         cr_assert(coverage.timeouts && coverage.withdrawals);
 }
