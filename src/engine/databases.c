@@ -112,8 +112,10 @@ static void signal_replaced_keys(struct call *call, struct database *database,
         database_open(database, interest_name(interest), interest->hash, &leaving);
         if (incoming)
             database_open(incoming, interest_name(interest), interest->hash, &coming);
-        if (leaving.entry || (coming.entry && key_deadline_ms(&coming) >= call->expired_before_ms))
-            door_signal(call->run, interest, false);
+        if (coming.entry && key_deadline_ms(&coming) >= call->expired_before_ms)
+            door_signal(call->run, interest, CHANGE_PLAIN);
+        else if (leaving.entry)
+            door_signal(call->run, interest, CHANGE_VANISHING);
     }
 }
 

@@ -6,10 +6,10 @@
 #include "tracking_internal.h"
 #include "transaction_internal.h"
 
-void door_signal(struct run *run, struct interest *interest, bool quietly)
+void door_signal(struct run *run, struct interest *interest, enum change change)
 {
-    if (!quietly)
-        watches_break(interest);
+    if (change != CHANGE_QUIET)
+        watches_break(interest, change);
     if (!chain_is_empty(&interest->waits) && !interest->is_ready) {
         interest->is_ready = true;
         struct cause cause = run_cause(run);
@@ -26,12 +26,12 @@ static ALWAYS_INLINE void notify(struct call *call, const struct key *key, enum 
 
 /* What follows any change, whether a command or the clock made it. */
 static ALWAYS_INLINE void announce(struct call *call, struct key *key, enum event_class class,
-                                   const char *event, bool quietly)
+                                   const char *event, enum change change)
 {
     struct interest *interest = interest_find(key);
     if (UNLIKELY(interest))
-        door_signal(call->run, interest, quietly);
-    if (UNLIKELY(call->engine->trackers.count > 0) && !quietly) {
+        door_signal(call->run, interest, change);
+    if (UNLIKELY(call->engine->trackers.count > 0) && change != CHANGE_QUIET) {
         /* An expiry or eviction is nobody's own change. */
         bool is_commanded = call->run->has_changed && !(class & (EVENT_EXPIRED | EVENT_EVICTED));
         tracking_note_change(call, key, is_commanded ? call->run->step->session : NULL);
@@ -62,7 +62,7 @@ static void remove_unasked(struct call *call, struct key *key, enum event_class 
     const struct bytes effect[] = {BYTES("DEL"), key->name};
     run_add_effect(call->run, database_number(key->database), effect, COUNT_OF(effect));
     key_remove(key);
-    announce(call, key, class, event, false);
+    announce(call, key, class, event, CHANGE_VANISHING);
 }
 
 void door_evict(struct call *call, struct key *key)
@@ -98,7 +98,7 @@ NO_INLINE void door_expire(struct call *call, struct key *key, size_t *budget)
                                                 journal_expired_field, &expiry);
     run_tally(call->run, TALLY_EXPIRED_FIELDS, expiry.count);
     if (expiry.count > 0)
-        announce(call, key, EVENT_HASH, "hexpired", false);
+        announce(call, key, EVENT_HASH, "hexpired", CHANGE_PLAIN);
     else
         key_note_field_deadlines(key);
 }
@@ -225,24 +225,24 @@ void call_inspect(struct call *call, struct bytes name, struct key *key)
 /* ---- Reporting ---- */
 
 static ALWAYS_INLINE void report(struct call *call, struct key *key, enum event_class class,
-                                 const char *event, bool quietly)
+                                 const char *event, enum change change)
 {
     call->run->has_changed = true;
     run_tally(call->run, TALLY_CHANGES, 1);
     if (key->is_new && key->entry)
         usage_begin(key->entry, &call->run->usage);
-    announce(call, key, class, event, quietly);
+    announce(call, key, class, event, change);
 }
 
 void call_changed(struct call *call, struct key *key, enum event_class class, const char *event)
 {
-    report(call, key, class, event, false);
+    report(call, key, class, event, CHANGE_PLAIN);
 }
 
 void call_changed_quietly(struct call *call, struct key *key, enum event_class class,
                           const char *event)
 {
-    report(call, key, class, event, true);
+    report(call, key, class, event, CHANGE_QUIET);
 }
 
 void call_changed_other(struct call *call)

@@ -121,5 +121,13 @@ void door_expire(struct call *call, struct key *key, size_t *budget);
 /* Removes an open key to make room. */
 void door_evict(struct call *call, struct key *key);
 
-/* Tells a key's watchers, unless `quietly`, and its blocked clients that it changed. */
-void door_signal(struct run *run, struct interest *interest, bool quietly);
+/* Which watches a change breaks. */
+enum change {
+    CHANGE_PLAIN, /* all */
+    CHANGE_QUIET, /* none */
+    /* Those that found the key. To the others it never existed: SWAPDB brought it, expired. */
+    CHANGE_VANISHING,
+};
+
+/* Tells a key's watchers and its blocked clients that it changed. */
+void door_signal(struct run *run, struct interest *interest, enum change change);

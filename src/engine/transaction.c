@@ -10,6 +10,7 @@ struct watch {
     struct link link; /* among the key's watches */
     struct interest *interest;
     struct watches *owner;
+    bool found_key;
 };
 
 struct watches {
@@ -37,11 +38,13 @@ size_t watches_count(const struct session *session)
     return session->watches ? session->watches->keys.count : 0;
 }
 
-void watches_break(struct interest *interest)
+void watches_break(struct interest *interest, enum change change)
 {
-    CHAIN_FOR_EACH (link, &interest->watches)
-        atomic_store_explicit(&CONTAINER_OF(link, struct watch, link)->owner->is_broken, true,
-                              memory_order_relaxed);
+    CHAIN_FOR_EACH (link, &interest->watches) {
+        const struct watch *watch = CONTAINER_OF(link, struct watch, link);
+        if (change != CHANGE_VANISHING || watch->found_key)
+            atomic_store_explicit(&watch->owner->is_broken, true, memory_order_relaxed);
+    }
 }
 
 static void free_watch(void *context, void *item)
@@ -74,7 +77,8 @@ static void watch_key(struct call *call, struct watches *watches, struct bytes n
     /* A key that has already expired goes now, so that its removal is not taken for a change. */
     struct key key;
     door_open_named(call, name, &key);
-    struct watch wanted = {.interest = interest_ensure(&key), .owner = watches};
+    struct watch wanted = {
+        .interest = interest_ensure(&key), .owner = watches, .found_key = key_exists(&key)};
     uint64_t hash = keyhash(watch_identity(&wanted));
     if (table_find(&watches->keys, hash, watch_identity(&wanted)))
         return;
@@ -94,7 +98,7 @@ static bool are_watches_broken(struct call *call, struct watches *watches)
         const struct interest *interest = watch->interest;
         struct key key;
         database_open(interest->database, interest_name(interest), interest->hash, &key);
-        if (key_deadline_ms(&key) < call->expired_before_ms)
+        if (watch->found_key && key_deadline_ms(&key) < call->expired_before_ms)
             return true;
     }
     return atomic_load_explicit(&watches->is_broken, memory_order_relaxed);

@@ -39,8 +39,8 @@ const struct command_entry *queue_read(struct queue_reader *reader, argument_lis
 shard_set watches_shards(const struct session *session);
 size_t watches_count(const struct session *session);
 
-/* Fails the next EXEC of every session that watches the key. */
-void watches_break(struct interest *interest);
+/* Fails the next EXEC of the sessions that watch the key. */
+void watches_break(struct interest *interest, enum change change);
 
 /* Needs the shards of the watched keys. The command does the same as a step of its own. */
 void watches_drop(struct session *session);
