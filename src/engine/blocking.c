@@ -94,7 +94,8 @@ static struct waiter *create_waiter(struct call *call, const struct bytes *args,
         .wait_capacity = wait_capacity,
     };
     request_encode(&waiter->request, args, call->arg_count);
-    call->session->waiter = call->session->waiting_on = waiter;
+    call->session->waiter = waiter;
+    call->session->waiting_on = waiter;
     run_tally(call->run, TALLY_BLOCKED, 1);
     return waiter;
 }
