@@ -12,32 +12,34 @@
 
 #define PLAIN_TYPE(object) __typeof__((void)0, *(object))
 
-/* Gives the old value, which `statement` knows as `old_value`. */
-#define INTERLEAVED(object, statement)          \
-    ({                                          \
-        __typeof__(object) target = (object);   \
-        schedule_yield(2 * __LINE__);           \
-        PLAIN_TYPE(target) old_value = *target; \
-        statement;                              \
-        schedule_yield(2 * __LINE__ + 1);       \
-        old_value;                              \
+/* Gives the old value, which `statement` knows as `op_old`. The prefix keeps these names apart from
+ * the engine's. */
+#define INTERLEAVED(object, statement)             \
+    ({                                             \
+        __typeof__(object) op_target = (object);   \
+        schedule_yield(2 * __LINE__);              \
+        PLAIN_TYPE(op_target) op_old = *op_target; \
+        statement;                                 \
+        schedule_yield(2 * __LINE__ + 1);          \
+        op_old;                                    \
     })
 
-#define INTERLEAVED_UPDATE(object, operator, value)    \
-    ({                                                 \
-        PLAIN_TYPE(object) operand = (value);          \
-        INTERLEAVED(object, *target operator operand); \
+#define INTERLEAVED_UPDATE(object, operator, value)        \
+    ({                                                     \
+        PLAIN_TYPE(object) op_value = (value);             \
+        INTERLEAVED(object, *op_target operator op_value); \
     })
 
-#define INTERLEAVED_SWAP(object, expected, desired, may_succeed)                                 \
-    ({                                                                                           \
-        PLAIN_TYPE(object) wanted = *(expected), operand = (desired);                            \
-        bool is_swapped = (may_succeed);                                                         \
-        PLAIN_TYPE(object)                                                                       \
-        found = INTERLEAVED(object, if ((is_swapped &= old_value == wanted)) *target = operand); \
-        if (!is_swapped)                                                                         \
-            *(expected) = found;                                                                 \
-        is_swapped;                                                                              \
+#define INTERLEAVED_SWAP(object, expected, desired, may_succeed)                               \
+    ({                                                                                         \
+        PLAIN_TYPE(object) op_wanted = *(expected), op_value = (desired);                      \
+        bool op_swaps = (may_succeed);                                                         \
+        PLAIN_TYPE(object)                                                                     \
+        op_found =                                                                             \
+            INTERLEAVED(object, if ((op_swaps &= op_old == op_wanted)) *op_target = op_value); \
+        if (!op_swaps)                                                                         \
+            *(expected) = op_found;                                                            \
+        op_swaps;                                                                              \
     })
 
 #undef atomic_load
