@@ -170,3 +170,26 @@ TEST_WITH_SERVER(eviction, the_aof_replays_evictions_and_adds_none,
     REQUIRE_BYTES(client_call(client, "DEBUG DIGEST")->text, digest.text);
     response_free(&digest);
 }
+
+TEST_WITH_SERVER(eviction, a_replica_follows_its_primary_and_ignores_its_own_limit,
+                 "--repl-diskless-sync-delay 0")
+{
+    struct instance *replica = instance_start(
+        "--threads 2 --maxmemory 1 --maxmemory-policy allkeys-lru --replicaof 127.0.0.1 %d",
+        server->port);
+    struct client *reader = instance_connect(replica);
+    EXPECT_SOON(reader, "contains \"master_link_status:up\"", "INFO replication");
+    set_limit(client, "allkeys-lru");
+    write_keys(client, "key", 2 * KEYS_IN_ROOM, "");
+    EXPECT(client, "+OK", "CONFIG SET maxmemory 0");
+    int64_t kept = client_call(client, "DBSIZE")->integer;
+    cr_assert_lt(kept, 2 * KEYS_IN_ROOM);
+    EXPECT(client, "+OK", "SET last value");
+    EXPECT_SOON(reader, ":1", "EXISTS last");
+    cr_assert_eq(client_call(reader, "DBSIZE")->integer, kept + 1);
+
+    EXPECT(reader, "+OK", "CONFIG SET replica-ignore-maxmemory no");
+    EXPECT_SOON(reader, ":0", "DBSIZE");
+    client_close(reader);
+    instance_stop(replica);
+}
