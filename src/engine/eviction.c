@@ -169,10 +169,10 @@ void eviction_publish(struct station *station)
 /* ---- Planning ---- */
 
 /* `ends` has the running total of the shards' candidates. */
-static unsigned draw_shard(const size_t *ends, size_t total)
+static unsigned draw_shard(const size_t *ends, unsigned count)
 {
     unsigned shard = 0;
-    for (size_t index = random_below(total); index >= ends[shard];)
+    for (size_t index = random_below(ends[count - 1]); shard + 1 < count && index >= ends[shard];)
         shard++;
     return shard;
 }
@@ -182,7 +182,8 @@ static unsigned draw_shard(const size_t *ends, size_t total)
 static bool choose_shard(const struct engine *engine, unsigned *shard)
 {
     size_t ends[MAX_WORKERS], total = 0;
-    for (unsigned i = 0; i < engine->shard_count; i++) {
+    unsigned count = engine->shard_count;
+    for (unsigned i = 0; i < count; i++) {
         ends[i] = total += engine->stations[i].offer.candidates;
         *shard = i;
         if (engine->stations[i].offer.has_garbage)
@@ -190,7 +191,7 @@ static bool choose_shard(const struct engine *engine, unsigned *shard)
     }
     if (total == 0)
         return false;
-    unsigned first = draw_shard(ends, total), second = draw_shard(ends, total);
+    unsigned first = draw_shard(ends, count), second = draw_shard(ends, count);
     bool is_ranked = policy_order(engine->settings->eviction_policy) != BY_CHANCE;
     bool is_colder = engine->stations[second].offer.warmth < engine->stations[first].offer.warmth;
     *shard = is_ranked && is_colder ? second : first;

@@ -49,7 +49,7 @@ static void overfill(const char *policy, const char *prefix)
     expect_held_at(client, limit);
     cr_assert_eq(client_call(client, "DBSIZE")->integer +
                      client_info_number(client, "evicted_keys"),
-                 4 * KEYS_IN_ROOM);
+                 (int64_t)4 * KEYS_IN_ROOM);
     client_close(client);
     instance_stop(server);
 }
@@ -183,7 +183,7 @@ TEST_WITH_SERVER(eviction, a_replica_follows_its_primary_and_ignores_its_own_lim
     write_keys(client, "key", 2 * KEYS_IN_ROOM, "");
     EXPECT(client, "+OK", "CONFIG SET maxmemory 0");
     int64_t kept = client_call(client, "DBSIZE")->integer;
-    cr_assert_lt(kept, 2 * KEYS_IN_ROOM);
+    cr_assert_lt(kept, (int64_t)2 * KEYS_IN_ROOM);
     EXPECT(client, "+OK", "SET last value");
     EXPECT_SOON(reader, ":1", "EXISTS last");
     cr_assert_eq(client_call(reader, "DBSIZE")->integer, kept + 1);
