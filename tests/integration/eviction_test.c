@@ -47,6 +47,8 @@ static void overfill(const char *policy, const char *prefix)
     int64_t limit = set_limit(client, policy);
     write_keys(client, prefix, 4 * KEYS_IN_ROOM, "EX 1000");
     expect_held_at(client, limit);
+    /* No key may go between the two counts. */
+    EXPECT(client, "+OK", "CONFIG SET maxmemory 0");
     cr_assert_eq(client_call(client, "DBSIZE")->integer +
                      client_info_number(client, "evicted_keys"),
                  (int64_t)4 * KEYS_IN_ROOM);
