@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "internal.h"
+#include "skerry/base/log.h"
 #include "skerry/base/text_file.h"
 #include "skerry/base/words.h"
 #include "skerry/resp/request.h"
@@ -128,7 +129,13 @@ static bool read_file(user_list *users, struct dialect dialect, const char *path
     struct bytes rest = is_read ? buffer_bytes(&text) : BYTES("");
     for (size_t number = 1; rest.size > 0 && failures < REPORTED_LINES_MAX; number++) {
         reason.size = 0;
-        if (!read_line(users, dialect, text_take_until(&rest, '\n'), &reason))
+        struct bytes line = text_take_until(&rest, '\n');
+        if (!text_is_utf8(line))
+            log_line(LOG_WARNING,
+                     "%s:%zu is not UTF-8. Clients must send its names and passwords as these very "
+                     "bytes; if they send UTF-8, save the file so",
+                     path, number);
+        if (!read_line(users, dialect, line, &reason))
             buffer_printf(error, "%s%s:%zu: %s", failures++ > 0 ? ". " : "", path, number,
                           buffer_text(&reason));
     }

@@ -199,6 +199,18 @@ bool text_decode(struct buffer *text)
     return true;
 }
 
+bool text_is_utf8(struct bytes text)
+{
+    int missing = 0;
+    for (size_t i = 0; i < text.size; i++) {
+        unsigned char byte = (unsigned char)text.data[i];
+        if (((byte & 0xc0) == 0x80) != (missing > 0))
+            return false;
+        missing = missing > 0 ? missing - 1 : (byte >= 0xc0) + (byte >= 0xe0) + (byte >= 0xf0);
+    }
+    return missing == 0;
+}
+
 bool text_file_load(const char *path, struct buffer *text, struct buffer *error)
 {
     if (!text_file_read(path, text))

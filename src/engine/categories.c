@@ -37,7 +37,9 @@ uint32_t command_find_category(struct bytes name)
 uint32_t command_categories(const struct command_entry *command)
 {
     uint32_t flags = command->row.flags;
-    uint32_t stated = command->family->categories | command->row.categories;
+    /* A row that only holds subcommands is not one of its family's kind. */
+    uint32_t stated =
+        (command->row.handler ? command->family->categories : 0) | command->row.categories;
     /* EVAL_RO and its like say that they only read, yet @read does not grant running scripts. */
     bool is_read = (flags & READS) && !(stated & ACL_SCRIPTING);
     return stated | (is_read ? ACL_READ : 0) | (flags & WRITES ? ACL_WRITE : 0) |

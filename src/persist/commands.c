@@ -177,7 +177,7 @@ static const struct command commands[] = {
     {"bgrewriteaof", monitored_bgrewriteaof, 1, ADMIN | NO_SCRIPT | ANY_SHARD,
      .since = "1.0.0", .summary = "Begins to replace the AOF with a snapshot and the changes since."},
     {"lastsave", monitored_lastsave, 1, WHILE_LOADING | WHILE_STALE | FAST | ANY_SHARD,
-     .categories = ACL_DANGEROUS,
+     .categories = ACL_ADMIN | ACL_DANGEROUS,
      .since = "1.0.0", .summary = "Gives the Unix time of the last successful save."},
     {"debug", NULL, -2, .subcommands = debug_subcommands},
     {0},

@@ -169,7 +169,7 @@ static const struct command commands[] = {
      .since = "6.2.0", .syntax = "[TO host port [FORCE]] [ABORT] [TIMEOUT milliseconds]",
      .summary = "Holds writes back until a replica has caught up, and swaps roles with it."},
     {"role", monitored_role, 1, NO_SCRIPT | WHILE_LOADING | WHILE_STALE | FAST | AFTER_EARLIER,
-     .categories = ACL_DANGEROUS,
+     .categories = ACL_ADMIN | ACL_DANGEROUS,
      .since = "2.8.12", .summary = "Tells whether the server is a primary or a replica, and of what."},
     {0},
 };

@@ -124,6 +124,9 @@ Test(acl_file, it_may_be_saved_in_any_usual_way)
                "ACL LIST");
         EXPECT(client, ":1", "ACL DELUSER u");
     }
+    file_write(path, BYTES("\nuser u on >p\xe4ss\n"));
+    EXPECT(client, "+OK", "ACL LOAD");
+    cr_assert(strstr(process_output(server->process), "users.acl:2 is not UTF-8"));
     client_close(client);
     instance_stop(server);
 }

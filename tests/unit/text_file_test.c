@@ -37,3 +37,11 @@ Test(text_file, damaged_utf16_is_left_alone)
     for (size_t i = 0; i < COUNT_OF(damaged); i++)
         cr_assert_not(decodes_to(damaged[i], damaged[i]));
 }
+
+Test(text_file, a_code_page_is_told_from_utf8)
+{
+    cr_assert(text_is_utf8(BYTES("z\xc3\xa9\xe2\x82\xac\xf0\x9f\x94\x91")));
+    cr_assert_not(text_is_utf8(BYTES("caf\xe9")));
+    cr_assert_not(text_is_utf8(BYTES("p\xe4ss")));
+    cr_assert_not(text_is_utf8(BYTES("\xa3")));
+}

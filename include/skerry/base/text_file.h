@@ -14,6 +14,9 @@ bool text_file_read_descriptor(int file, struct buffer *contents);
  * it is UTF-16 or UTF-32 and damaged. */
 MUST_CHECK bool text_decode(struct buffer *text);
 
+/* Whether its bytes have the shape of UTF-8. Accents in a legacy code page hardly ever do. */
+bool text_is_utf8(struct bytes text);
+
 /* Reads and decodes a file, or appends "cannot read PATH: why" to `error`. */
 MUST_CHECK bool text_file_load(const char *path, struct buffer *text, struct buffer *error);
 

@@ -79,7 +79,8 @@ enum command_category {
     ACL_TRANSACTION = 1 << 12,
     ACL_SCRIPTING = 1 << 13,
 
-    /* These follow from a row's flags, and so does ACL_DANGEROUS for an ADMIN command. */
+    /* These follow from a row's flags if it does not state them, and so does ACL_DANGEROUS for an
+       ADMIN command. */
     ACL_READ = 1 << 14,
     ACL_WRITE = 1 << 15,
     ACL_PUBSUB = 1 << 16,
