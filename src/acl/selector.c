@@ -166,12 +166,12 @@ static const char *set_category(struct selector *selector, const struct command_
 static bool is_only_in_redis(struct bytes name)
 {
     static const char *const names[] = {
-        "asking",   "cluster",   "debug",          "module",   "pfdebug", "pfselftest",
-        "readonly", "readwrite", "restore-asking", "sentinel", "lolwut",
+        "asking",     "cluster",  "lolwut",    "memory|doctor",  "module",   "pfdebug",
+        "pfselftest", "readonly", "readwrite", "restore-asking", "sentinel",
     };
-    struct bytes first = text_take_until(&name, '|');
+    struct bytes rest = name, first = text_take_until(&rest, '|');
     for (size_t i = 0; i < COUNT_OF(names); i++)
-        if (bytes_is(first, names[i]))
+        if (bytes_is(name, names[i]) || bytes_is(first, names[i]))
             return is_plain_word(name);
     return false;
 }
@@ -193,8 +193,9 @@ static const char *allow_first_argument(struct selector *selector,
         return "Allowing first-arg of a subcommand is not supported";
     if (argument.size == 0 || !is_plain_word(argument))
         return rule_syntax_error;
+    /* Redis lets any word follow DEBUG, of whose subcommands Skerry has few. */
     if (command->child_count > 0)
-        return rule_unknown_name_error;
+        return bytes_is(command->name, "debug") ? NULL : rule_unknown_name_error;
     for (size_t i = 0; i < selector->first_arguments.count; i++) {
         const struct term *known = &selector->first_arguments.items[i];
         if (known->tag == command->number && bytes_equal(blob_bytes(known->text), argument))

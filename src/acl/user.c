@@ -124,7 +124,7 @@ static size_t find_password(const struct user *user, const struct password *pass
 
 static bool is_password_rule(struct bytes rule)
 {
-    return rule.size > 0 && memchr("><#!", rule.data[0], 4);
+    return rule.size > 0 && rule.data[0] != '\0' && strchr("><#!", rule.data[0]);
 }
 
 static const char *apply_password_rule(struct user *user, struct bytes rule)

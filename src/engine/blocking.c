@@ -1,7 +1,7 @@
 #include "blocking.h"
 
+#include "guard_internal.h"
 #include "metering.h"
-#include "skerry/engine/guard.h"
 #include "skerry/engine/job.h"
 
 /* A waiter's place in one key's queue. */
@@ -188,7 +188,7 @@ static void run_again(const struct call *feeder, struct waiter *waiter)
     size_t first = deliveries->count;
     waiter->has_blocked_again = false;
     run->serving = waiter;
-    if (waiter->condition || call_is_still_allowed(&call))
+    if (waiter->condition || guard_still_allows(&call, OCCASION_REQUEST))
         run_nested(&call, request);
     run->serving = NULL;
     VECTOR_FREE(&args);

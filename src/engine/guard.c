@@ -69,6 +69,20 @@ bool guard_allows_slowly(struct session *session, struct attempt attempt, enum o
     return !guard || guard->allows(guard, session, attempt, occasion, reply);
 }
 
+static struct attempt call_attempt(const struct call *call)
+{
+    return (struct attempt){call->command, call->args, call->arg_count};
+}
+
+bool guard_still_allows(struct call *call, enum occasion occasion)
+{
+    size_t mark = reply_mark(call->reply);
+    if (guard_allows(call->session, call_attempt(call), occasion, call->reply))
+        return true;
+    meters_count_refusal(call->run->worker, call->command, call->reply, mark);
+    return false;
+}
+
 bool call_log_in(struct call *call, struct bytes user, struct bytes password)
 {
     struct guard *guard = guard_of(call->session);

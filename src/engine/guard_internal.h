@@ -30,7 +30,5 @@ static inline bool guard_allows(struct session *session, struct attempt attempt,
            guard_allows_slowly(session, attempt, occasion, reply);
 }
 
-static inline struct attempt call_attempt(const struct call *call)
-{
-    return (struct attempt){call->command, call->args, call->arg_count};
-}
+/* Before a command that was queued or blocked runs. A refusal is its reply, and is counted. */
+bool guard_still_allows(struct call *call, enum occasion occasion);

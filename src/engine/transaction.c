@@ -222,7 +222,7 @@ static void run_queue(struct call *call, const struct transaction *transaction)
         queued.database = call->session->database;
         call->run->is_tracked =
             call->session->tracker && tracker_wants_reads(call->session->tracker);
-        if (!guard_allows(call->session, call_attempt(&queued), OCCASION_EXEC, call->reply))
+        if (!guard_still_allows(&queued, OCCASION_EXEC))
             continue;
         run_tally(call->run, TALLY_COMMANDS, 1);
         run_nested(&queued, request);

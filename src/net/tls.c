@@ -100,8 +100,9 @@ static int use_key_file(SSL_CTX *context, const char *path)
 static bool load_identity(struct builder *builder, enum tls_role role)
 {
     const struct tls_settings *settings = builder->settings;
-    bool is_separate = role == TLS_ROLE_CLIENT && (text_of(builder, &settings->client.certificate) ||
-                                                   text_of(builder, &settings->client.key));
+    bool has_client_files =
+        text_of(builder, &settings->client.certificate) || text_of(builder, &settings->client.key);
+    bool is_separate = role == TLS_ROLE_CLIENT && has_client_files;
     const struct tls_identity *identity = is_separate ? &settings->client : &settings->server;
     const char *certificate_name = is_separate ? "tls-client-cert-file" : "tls-cert-file";
     const char *key_name = is_separate ? "tls-client-key-file" : "tls-key-file";

@@ -73,8 +73,8 @@ struct setting_type {
 /* For a setting_number. The first three use the row's bounds, and the last its choices. */
 extern const struct setting_type integer_type, octal_type, size_type, switch_type, choice_type;
 
-/* For a struct setting_text. */
-extern const struct setting_type text_type;
+/* For a struct setting_text. Only the second takes NUL bytes. */
+extern const struct setting_type text_type, bytes_type;
 
 /* Its functions, for a type that differs from it only in what it takes. */
 void setting_format_text(const struct setting *setting, const void *field, struct buffer *out);

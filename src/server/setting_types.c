@@ -186,16 +186,22 @@ const struct setting_type choice_type = {parse_choice, format_choice, describe_c
 
 /* ---- Text ---- */
 
-static bool parse_text(const struct setting *setting, void *field, struct bytes text,
-                       struct buffer *error)
+static bool parse_bytes(const struct setting *setting, void *field, struct bytes text,
+                        struct buffer *error)
 {
     (void)setting;
     if (text.size > TEXT_MAX)
         return FAILURE(error, "argument must be at most %d bytes long", TEXT_MAX);
-    if (memchr(text.data, '\0', text.size))
-        return FAILURE(error, "argument must not contain a NUL byte");
     setting_text_replace(field, text);
     return true;
+}
+
+static bool parse_text(const struct setting *setting, void *field, struct bytes text,
+                       struct buffer *error)
+{
+    if (memchr(text.data, '\0', text.size))
+        return FAILURE(error, "argument must not contain a NUL byte");
+    return parse_bytes(setting, field, text, error);
 }
 
 void setting_format_text(const struct setting *setting, const void *field, struct buffer *out)
@@ -210,3 +216,5 @@ void setting_release_text(void *field)
 }
 
 const struct setting_type text_type = {parse_text, setting_format_text, NULL, setting_release_text};
+const struct setting_type bytes_type = {parse_bytes, setting_format_text, NULL,
+                                        setting_release_text};

@@ -42,7 +42,7 @@ static const char *const channel_defaults[] = {"resetchannels", "allchannels", N
 
 // clang-format off
 static const struct setting settings[] = {
-    {"requirepass", &text_type, FIELD(settings.required_password), "", SECRET,
+    {"requirepass", &bytes_type, FIELD(settings.required_password), "", SECRET,
      .syntax = "a password", .commit = commit_required_password,
      .help = "The default user's password. If empty, new connections need not log in."},
     {"user", &user_type, FIELD(settings.user_declarations), "",
