@@ -304,8 +304,7 @@ static NO_INLINE void plan_in_transaction(struct planner *planner, struct step *
         reply_raw(local_reply(planner), BYTES("+QUEUED\r\n"));
         add_written_step(planner);
     } else if (!(flags & RUNS_QUEUE) || transaction->is_doomed) {
-        route_any(planner, step);
-        counter_add(&planner->worker->tallies[TALLY_COMMANDS], 1);
+        route(planner, step);
     } else if (session->watches || transaction->needs_one_step ||
                transaction->guard_epoch != guard_epoch(planner->engine)) {
         plan_queue_in_one_step(planner, step);
