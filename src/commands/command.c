@@ -99,7 +99,7 @@ static void command_list(struct call *call)
 
 /* ---- GETKEYS ---- */
 
-/* Returns the error to reply with, or NULL if it found keys. */
+/* Returns the error to reply with, or NULL. */
 static const char *find_request_keys(const struct call *call, const struct bytes *args,
                                      size_t arg_count, key_position_list *keys)
 {
@@ -113,7 +113,8 @@ static const char *find_request_keys(const struct call *call, const struct bytes
     if (!command_accepts(row, arg_count))
         return "ERR Invalid number of arguments specified for command";
     command_find_keys(row, args, arg_count, keys);
-    return keys->count > 0 ? NULL : "ERR Invalid arguments specified for command";
+    bool may_have_none = command_categories(command) & ACL_SCRIPTING;
+    return keys->count > 0 || may_have_none ? NULL : "ERR Invalid arguments specified for command";
 }
 
 static void reply_keys(struct call *call, bool with_use)
