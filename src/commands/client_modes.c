@@ -93,8 +93,7 @@ static const struct command subcommands[] = {
     {"pause", client_pause, -3, FLAGS | ADMIN | ALL_SHARDS | USES_SESSION,
      .categories = ACL_CONNECTION, .since = "3.0.0", .syntax = "timeout [WRITE | ALL]",
      .summary = "Makes all commands, or all writes, wait for some milliseconds.",
-     .difference = "With WRITE, scripts wait even if they declare no-writes; those sent with "
-                   "EVAL_RO, EVALSHA_RO or FCALL_RO do not. Commands are still queued in MULTI."},
+     .difference = "Commands are still queued in MULTI."},
     {"unpause", client_unpause, 2, FLAGS | ADMIN | ALL_SHARDS, .categories = ACL_CONNECTION,
      .since = "6.2.0", .summary = "Ends a pause of writes."},
     {"reply", client_reply, 3, FLAGS | AFTER_EARLIER, .categories = ACL_CONNECTION,

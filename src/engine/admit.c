@@ -54,13 +54,14 @@ static bool may_debug(const struct session *session)
                               (enum access)session->worker->engine->settings->debug_access);
 }
 
-static enum verdict pass_gates(struct session *session, const struct command *row,
-                               struct reply *reply)
+static enum verdict pass_gates(struct session *session, const struct command_entry *command,
+                               const struct bytes *args, struct reply *reply)
 {
+    const struct command *row = &command->row;
     if (session->is_replaying)
         return ADMITTED;
     const struct transaction *transaction = session->transaction;
-    struct flag_summary flags = {row->flags, row->flags};
+    struct flag_summary flags = {request_flags(command, args), row->flags};
     if (transaction && (row->flags & RUNS_QUEUE)) {
         flags.any |= transaction->flags.any;
         flags.all &= transaction->flags.all;
@@ -96,6 +97,6 @@ enum verdict admit_slowly(struct session *session, const struct command_entry *c
                      "/ RESET are allowed in this context",
                      command->name.data);
     else
-        return pass_gates(session, &command->row, reply);
+        return pass_gates(session, command, args, reply);
     return REFUSED;
 }

@@ -14,6 +14,14 @@ struct flag_summary {
     uint32_t any, all;
 };
 
+/* The row's flags, as they hold for one request. */
+static inline uint32_t request_flags(const struct command_entry *command, const struct bytes *args)
+{
+    const struct command *row = &command->row;
+    bool only_reads = row->only_reads && row->only_reads(command->context, args);
+    return only_reads ? row->flags & ~(uint32_t)MAY_REPLICATE : row->flags;
+}
+
 enum verdict gates_judge(struct engine *engine, struct flag_summary flags, bool may_postpone,
                          struct reply *reply);
 

@@ -148,8 +148,9 @@ static void add_batch(struct journal *journal, struct batch *batch)
         const struct step *step = &batch->steps.items[index];
         if (step->unit == index) {
             close_frame(journal, &frame);
-            /* Background expiry is many independent changes. */
-            frame.is_atomic = step->session != NULL || !step->command;
+            /* What expires in the background or under a read is many independent changes. */
+            frame.is_atomic =
+                !step->command || (step->session && !(step->command->row.flags & READS));
         }
         add_step_effects(journal, &frame, &batch->parts[step->part], index);
         while (UNLIKELY(applied_events < batch->journal_events.count) &&

@@ -300,7 +300,8 @@ static NO_INLINE void plan_in_transaction(struct planner *planner, struct step *
     /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): admit() refuses unknown commands. */
     uint32_t flags = step->command->row.flags;
     if (!(flags & NOT_QUEUED)) {
-        transaction_queue(transaction, step->command, step->request);
+        transaction_queue(transaction, step->command, planner->batch->args.items + step->first_arg,
+                          step->request);
         reply_raw(local_reply(planner), BYTES("+QUEUED\r\n"));
         add_written_step(planner);
     } else if (!(flags & RUNS_QUEUE) || transaction->is_doomed) {

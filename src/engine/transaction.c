@@ -129,7 +129,7 @@ void transaction_unwatch(struct call *call)
 /* ---- The queue ---- */
 
 void transaction_queue(struct transaction *transaction, const struct command_entry *command,
-                       struct bytes request)
+                       const struct bytes *args, struct bytes request)
 {
     if (transaction->is_doomed)
         return;
@@ -141,7 +141,7 @@ void transaction_queue(struct transaction *transaction, const struct command_ent
     *VECTOR_PUSH(&transaction->commands) = command;
 
     const struct command *row = &command->row;
-    transaction->flags.any |= row->flags;
+    transaction->flags.any |= request_flags(command, args);
     transaction->flags.all &= row->flags;
     bool is_local =
         !row->keys[0].first && !row->find_keys && !(row->flags & (ALL_SHARDS | ANY_SHARD));

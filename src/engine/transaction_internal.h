@@ -14,7 +14,7 @@ struct transaction {
 };
 
 void transaction_queue(struct transaction *transaction, const struct command_entry *command,
-                       struct bytes request);
+                       const struct bytes *args, struct bytes request);
 
 /* Leaves MULTI, if the session is in it. */
 void transaction_end(struct session *session);

@@ -13,7 +13,7 @@
 #include "skerry/persist/persistence.h"
 
 /* In order of urgency. */
-enum task_kind { TASK_STOP_AOF, TASK_RELOAD, TASK_SAVE, TASK_REWRITE, TASK_COUNT };
+enum task_kind { TASK_STOP_AOF, TASK_SAVE, TASK_REWRITE, TASK_RELOAD, TASK_COUNT };
 
 /* Runs of a task are numbered from 1. */
 struct task {

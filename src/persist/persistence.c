@@ -178,11 +178,12 @@ bool persistence_destroy(struct persistence *persistence)
     return is_whole;
 }
 
-/* A task that nothing holds up counts as running from the moment that it is requested. */
+/* A task that no long one holds up counts as running from the moment that it is requested. */
 static struct task_status read_task(const struct persistence *persistence, enum task_kind kind)
 {
     const struct task *task = &persistence->tasks[kind];
-    bool is_held_up = task->is_requested && is_any_task_running(persistence);
+    bool is_held_up = task->is_requested && is_any_task_running(persistence) &&
+                      !task_is_running(&persistence->tasks[TASK_STOP_AOF]);
     int64_t running_us = task_is_running(task) ? clock_steady_us() - task->started_us : 0;
     bool is_running = task_is_running(task) || (task->is_requested && !is_held_up);
     return (struct task_status){

@@ -92,19 +92,17 @@ static void waitaof(struct call *call)
     reply_integer(call->reply, count);
 }
 
-enum { WAITS = NO_SCRIPT | BLOCKS | AFTER_EARLIER | ALL_SHARDS | USES_SESSION };
+enum { WAITS = BLOCKS | AFTER_EARLIER | ALL_SHARDS | USES_SESSION };
 
 // clang-format off
 static const struct command commands[] = {
     {"wait", wait_command, 3, WAITS,
      .since = "3.0.0", .syntax = "numreplicas timeout",
-     .summary = "Waits until replicas have the connection's writes, and counts those that do.",
-     .difference = "Scripts cannot call it."},
+     .summary = "Waits until replicas have the connection's writes, and counts those that do."},
     {"waitaof", waitaof, 4, WAITS,
      .since = "7.2.0", .syntax = "numlocal numreplicas timeout",
      .summary = "Waits until the connection's writes are synced to the AOF, here or on replicas.",
-     .difference = "It starts the local sync at once, under every appendfsync policy. Scripts cannot "
-                   "call it."},
+     .difference = "It starts the local sync at once, under every appendfsync policy."},
     {0},
 };
 // clang-format on

@@ -59,7 +59,9 @@ static void release(void *context, void *item)
 
 void cache_clear(struct scripts *scripts)
 {
+    pthread_mutex_lock(&scripts->cache.digests_lock);
     table_clear(&scripts->cache.by_digest, release, scripts);
+    pthread_mutex_unlock(&scripts->cache.digests_lock);
     table_clear(&scripts->cache.by_body, release, scripts);
 }
 
@@ -67,7 +69,9 @@ static void evict_one(struct scripts *scripts)
 {
     struct script_cache *cache = &scripts->cache;
     struct cached_script *script = CONTAINER_OF(cache->evictable.first, struct cached_script, link);
+    pthread_mutex_lock(&cache->digests_lock);
     table_remove(&cache->by_digest, keyhash(digest_of(script)), script);
+    pthread_mutex_unlock(&cache->digests_lock);
     release(scripts, script);
     cache->evicted_count++;
 }
@@ -121,7 +125,9 @@ static NO_INLINE struct cached_script *add(struct scripts *scripts, struct bytes
         memory_free(script, sizeof *script + body.size);
         return NULL;
     }
+    pthread_mutex_lock(&cache->digests_lock);
     table_insert(&cache->by_digest, keyhash(digest_of(script)), script);
+    pthread_mutex_unlock(&cache->digests_lock);
     table_insert(&cache->by_body, keyhash(body), script);
     cache->bytes += sizeof *script + body.size;
     if (is_evictable) {
@@ -150,4 +156,13 @@ void cache_note_use(struct script_cache *cache, struct cached_script *script)
         chain_remove(&cache->evictable, &script->link);
         chain_append(&cache->evictable, &script->link);
     }
+}
+
+bool cache_only_reads(struct script_cache *cache, struct bytes digest)
+{
+    pthread_mutex_lock(&cache->digests_lock);
+    const struct cached_script *script = cache_find(cache, digest);
+    bool only_reads = script && (script->flags & SCRIPT_NO_WRITES);
+    pthread_mutex_unlock(&cache->digests_lock);
+    return only_reads;
 }

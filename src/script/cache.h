@@ -2,6 +2,8 @@
  * new one costs a SHA-1. */
 #pragma once
 
+#include <pthread.h>
+
 #include "skerry/base/buffer.h"
 #include "skerry/base/chain.h"
 #include "skerry/containers/table.h"
@@ -22,6 +24,7 @@ struct cached_script {
 };
 
 struct script_cache {
+    pthread_mutex_t digests_lock; /* lets a planner read `by_digest`; changing it takes this too */
     struct table by_digest, by_body;
     struct chain evictable; /* those that only EVAL brought, least recently used first */
     size_t evictable_count;
@@ -36,6 +39,9 @@ void cache_init(struct script_cache *cache);
 void cache_clear(struct scripts *scripts);
 
 /* The digest may be in any letter case. NULL if there is no such script. */
+/* For any thread: whether there is such a script, and it declares no-writes. */
+bool cache_only_reads(struct script_cache *cache, struct bytes digest);
+
 struct cached_script *cache_find(const struct script_cache *cache, struct bytes digest);
 
 /* Finds the script or compiles it. If that fails, it appends to `error` and returns NULL. */

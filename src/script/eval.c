@@ -53,6 +53,23 @@ static void evalsha(struct call *call)
         reply_error(call->reply, "NOSCRIPT No matching script. Please use EVAL.");
 }
 
+static bool body_only_reads(void *scripts, const struct bytes *args)
+{
+    (void)scripts;
+    unsigned flags;
+    struct bytes code;
+    struct buffer error = {0};
+    bool only_reads =
+        header_parse_script(args[1], &flags, &code, &error) && (flags & SCRIPT_NO_WRITES);
+    buffer_free(&error);
+    return only_reads;
+}
+
+static bool digest_only_reads(void *scripts, const struct bytes *args)
+{
+    return cache_only_reads(&((struct scripts *)scripts)->cache, args[1]);
+}
+
 static void script_load(struct call *call)
 {
     const struct cached_script *script = ensure_script(call, call->args[2], false);
@@ -119,10 +136,12 @@ static const struct command subcommands[] = {
 static const struct command commands[] = {
     {"eval", eval, -3, RUNS_SCRIPT | MAY_REPLICATE,
      {KEYS_COUNTED_AT(2, KEY_RW | KEY_ACCESS | KEY_UPDATE)},
+     .only_reads = body_only_reads,
      .since = "2.6.0", .syntax = "script numkeys [key [key ...]] [arg [arg ...]]",
      .summary = "Runs a Lua script with nothing in between, on any keys."},
     {"evalsha", evalsha, -3, RUNS_SCRIPT | MAY_REPLICATE,
      {KEYS_COUNTED_AT(2, KEY_RW | KEY_ACCESS | KEY_UPDATE)},
+     .only_reads = digest_only_reads,
      .since = "2.6.0", .syntax = "sha1 numkeys [key [key ...]] [arg [arg ...]]",
      .summary = "Runs the cached script that has this digest."},
     {"eval_ro", eval, -3, RUNS_SCRIPT | READS, {KEYS_COUNTED_AT(2, KEY_RO | KEY_ACCESS)},

@@ -6,6 +6,11 @@
 #include "skerry/base/glob.h"
 #include "skerry/rdb/payload.h"
 
+static bool function_only_reads(void *scripts, const struct bytes *args)
+{
+    return libraries_only_reads(scripts, args[1]);
+}
+
 static void fcall(struct call *call)
 {
     struct scripts *scripts = call->command->context;
@@ -268,6 +273,7 @@ static const struct command subcommands[] = {
 static const struct command commands[] = {
     {"fcall", fcall, -3, RUNS_SCRIPT | MAY_REPLICATE,
      {KEYS_COUNTED_AT(2, KEY_RW | KEY_ACCESS | KEY_UPDATE)},
+     .only_reads = function_only_reads,
      .since = "7.0.0", .syntax = "function numkeys [key [key ...]] [arg [arg ...]]",
      .summary = "Runs a library's function with nothing in between, on any keys."},
     {"fcall_ro", fcall, -3, RUNS_SCRIPT | READS, {KEYS_COUNTED_AT(2, KEY_RO | KEY_ACCESS)},

@@ -234,7 +234,9 @@ static void enter(struct catalog *catalog, struct library *library)
     table_insert(&catalog->libraries, keyhash(library_key(library)), library);
     CHAIN_FOR_EACH (link, &library->registered) {
         struct function *function = CONTAINER_OF(link, struct function, link);
+        pthread_mutex_lock(&catalog->functions_lock);
         table_insert(&catalog->functions, keyhash(function_key(function)), function);
+        pthread_mutex_unlock(&catalog->functions_lock);
     }
     catalog->bytes += library->bytes;
 }
@@ -245,7 +247,9 @@ static void withdraw(struct catalog *catalog, struct library *library)
     table_remove(&catalog->libraries, keyhash(library_key(library)), library);
     CHAIN_FOR_EACH (link, &library->registered) {
         struct function *function = CONTAINER_OF(link, struct function, link);
+        pthread_mutex_lock(&catalog->functions_lock);
         table_remove(&catalog->functions, keyhash(function_key(function)), function);
+        pthread_mutex_unlock(&catalog->functions_lock);
     }
     catalog->bytes -= library->bytes;
 }
@@ -347,6 +351,19 @@ bool libraries_delete(struct scripts *scripts, struct bytes name)
     discard(scripts, &scripts->catalog, library);
     publish_counts(&scripts->catalog);
     return true;
+}
+
+bool libraries_only_reads(struct scripts *scripts, struct bytes name)
+{
+    struct buffer folded = {0};
+    for (size_t i = 0; i < name.size; i++)
+        buffer_append_byte(&folded, ascii_lower(name.data[i]));
+    pthread_mutex_lock(&scripts->catalog.functions_lock);
+    const struct function *function = find(&scripts->catalog.functions, buffer_bytes(&folded));
+    bool only_reads = function && (function->flags & SCRIPT_NO_WRITES);
+    pthread_mutex_unlock(&scripts->catalog.functions_lock);
+    buffer_free(&folded);
+    return only_reads;
 }
 
 const struct function *libraries_find_function(struct scripts *scripts, struct bytes name)

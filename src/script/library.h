@@ -3,6 +3,7 @@
 #pragma once
 
 #include <lua.h>
+#include <pthread.h>
 
 #include "skerry/base/blob.h"
 #include "skerry/base/chain.h"
@@ -31,6 +32,8 @@ struct library {
 };
 
 struct catalog {
+    pthread_mutex_t
+        functions_lock;  /* lets a planner read `functions`; changing it takes this too */
     struct chain loaded; /* libraries, in order */
     struct table libraries, functions;
     size_t bytes;
@@ -62,6 +65,9 @@ bool libraries_delete(struct scripts *scripts, struct bytes name);
 
 /* In any letter case. NULL if there is none. */
 const struct function *libraries_find_function(struct scripts *scripts, struct bytes name);
+
+/* For any thread: whether there is such a function, and it declares no-writes. */
+bool libraries_only_reads(struct scripts *scripts, struct bytes name);
 
 /* The two halves of struct library_store. */
 void libraries_save(struct library_store *store, struct buffer *out, struct rdb_style style);

@@ -162,6 +162,10 @@ struct command {
     uint8_t (*find_key_use)(const struct bytes *args, size_t arg_count);
 
     enum channel_use channels;
+    /* For a MAY_REPLICATE command: whether this request is sure to leave no effects, so that it
+     * need not wait where writes do. It is asked while planning, with no shard held. */
+    bool (*only_reads)(void *context, const struct bytes *args);
+
     uint32_t categories;               /* besides the family's */
     const struct command *subcommands; /* ends with an empty row */
 
