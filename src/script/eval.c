@@ -1,4 +1,5 @@
 /* EVAL, EVALSHA and SCRIPT. */
+#include "header.h"
 #include "internal.h"
 
 static const char not_a_count[] = "ERR value is not an integer or out of range";
