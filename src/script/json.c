@@ -40,7 +40,8 @@ static void measure_table(struct measurement *measurement, int table)
         luaL_error(lua, "Cannot serialise, excessive nesting (%d)", MAX_DEPTH + 1);
     luaL_checkstack(lua, 5, NULL);
     double count = 0, last_index = 0;
-    for (lua_pushnil(lua); lua_next(lua, table); lua_pop(lua, 1), count++) {
+    for (lua_pushnil(lua); lua_next(lua, table); lua_pop(lua, 1)) {
+        count++;
         if (lua_type(lua, -2) == LUA_TNUMBER && lua_tonumber(lua, -2) > last_index)
             last_index = lua_tonumber(lua, -2);
         else if (lua_type(lua, -2) == LUA_TSTRING)

@@ -18,7 +18,7 @@ struct percentiles {
     size_t count;
 };
 
-enum { IDLE_NUMBER_COUNT = 72, IDLE_TEXT_COUNT = 11 };
+enum { IDLE_NUMBER_COUNT = 80, IDLE_TEXT_COUNT = 11 };
 
 enum supervision { SUPERVISED_NO, SUPERVISED_SYSTEMD, SUPERVISED_AUTO };
 enum signal_save { SIGNAL_SAVE_DEFAULT, SIGNAL_SAVE, SIGNAL_NO_SAVE };

@@ -10,7 +10,7 @@ static const char *status_word(bool has_failed)
 static void write_loading(struct report *report, const struct persistence_status *status)
 {
     uint64_t total = MAX(status->loading_total_bytes, 1), loaded = MIN(status->loaded_bytes, total);
-    double seconds = (double)(clock_wall_ms() / 1000 - status->loading_began_seconds);
+    double seconds = (double)clock_wall_ms() / 1000 - (double)status->loading_began_seconds;
     info_add_count(report, "loading_start_time", (uint64_t)status->loading_began_seconds);
     info_add_count(report, "loading_total_bytes", status->loading_total_bytes);
     info_add_count(report, "loading_loaded_bytes", loaded);

@@ -30,6 +30,8 @@
 #define LOOKS .help = "The log has no logo, and the process keeps its title."
 #define SYNCS .help = "Snapshots are written back as they go, and appendfsync always holds."
 #define CRASH .help = "A crash always logs the version and a backtrace, and no data."
+#define TESTING .help = "Only Redis's own tests and debugging use it."
+#define OBSOLETE .help = "Redis ignores it too."
 #define ACCEPTS .help = "New connections never hold up the others."
 
 static const char *const diskless_loads[] = {"disabled", "on-empty-db", "swapdb", NULL};
@@ -86,6 +88,15 @@ static const struct setting idle_settings[] = {
     SWITCH("repl-disable-tcp-nodelay", "no", .help = "The stream is sent a batch at a time."),
     NUMBER("shutdown-timeout", "10", .help = "Replicas get a second to read the rest of the stream."),
     CHOICE("enable-module-command", "no", accesses, .help = "There is no MODULE command."),
+    NUMBER("rdb-key-save-delay", "0", TESTING),
+    NUMBER("key-load-delay", "0", TESTING),
+    NUMBER("watchdog-period", "0", TESTING),
+    SWITCH("use-exit-on-panic", "no", TESTING),
+    SWITCH("aof-disable-auto-gc", "no", TESTING),
+    SIZE("loading-process-events-interval-bytes", "2097152", .help = "Workers serve while loading."),
+    NUMBER("list-max-ziplist-entries", "512", OBSOLETE),
+    NUMBER("list-max-ziplist-value", "64", OBSOLETE),
+    SWITCH("lua-replicate-commands", "yes", OBSOLETE),
     TEXT(7, "cluster-config-file", "nodes.conf", CLUSTER),
     NUMBER("cluster-port", "0", CLUSTER),
     NUMBER("cluster-node-timeout", "15000", CLUSTER),

@@ -193,6 +193,7 @@ TEST_WITH_SERVER(limits, idle_connections_cost_at_most_4_kb_each, "--maxclients 
     limit.rlim_cur = limit.rlim_max;
     setrlimit(RLIMIT_NOFILE, &limit);
     size_t count = MIN(CROWD, limit.rlim_max - 200);
+    REQUIRE(count > 0, "Too few files may be open");
 
     int64_t before = client_info_number(client, "used_memory");
     static struct client *crowd[CROWD];

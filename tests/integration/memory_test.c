@@ -46,6 +46,11 @@ Test(memory, usage_is_what_deleting_the_key_frees)
     EXPECT(client, "[?]", "XREADGROUP GROUP group consumer COUNT 1000 STREAMS stream >");
     fill(client, "APPEND string", ":");
 
+    /* A command's statistics are allocated at its first use. */
+    fill(client, "HSET first", " ");
+    EXPECT(client, ":1", "DEL first");
+    settled_memory(client);
+
     const char *const keys[] = {"hash", "set", "zset", "list", "stream", "string"};
     for (size_t i = 0; i < COUNT_OF(keys); i++)
         expect_true_usage(client, keys[i]);

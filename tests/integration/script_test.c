@@ -52,7 +52,7 @@ TEST_WITH_SERVER(script, a_transfer_between_undeclared_keys_is_never_seen_half_d
         }
     }
     cr_assert_eq(client_call(client, "INCRBY moves 0")->integer,
-                 ROUNDS * MOVERS * MOVES_EACH_ROUND);
+                 (int64_t)ROUNDS * MOVERS * MOVES_EACH_ROUND);
     for (int i = 0; i < MOVERS; i++)
         client_close(movers[i]);
     buffer_free(&read_all);

@@ -260,7 +260,7 @@ Test(fault, an_aof_that_is_being_closed_secures_nothing)
     EXPECT(site.client, "+OK", "CONFIG SET appendonly yes");
     EXPECT(site.client, "+OK", "SET late 1");
     EXPECT(site.client, "[:0 :0]", "WAITAOF 1 0 1");
-    cr_assert_eq(client_info_number(site.client, "aof_rewrite_scheduled"), 1);
+    cr_assert_eq(client_info_number(site.client, "aof_rewrite_in_progress"), 1);
     disk_mend(fault);
     EXPECT(site.client, "[:1 :0]", "WAITAOF 1 0 0");
     site_kill(&site);
