@@ -37,6 +37,8 @@ struct loop {
     int64_t patrol_due_ms;
     _Atomic bool has_new_limits; /* set by any thread */
 
+    int64_t last_lone_reply_us, linger_until_us; /* 0 for none */
+
     struct letter stop_letter;
     int64_t stop_by_us; /* 0 until it is told to stop; then, when unsent replies are given up */
     bool is_drained;

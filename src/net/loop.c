@@ -1,5 +1,6 @@
 /* A worker thread's life. */
 
+#include <sched.h>
 #include <sys/eventfd.h>
 
 #include "internal.h"
@@ -9,6 +10,8 @@ enum {
     /* How long a stopping server waits for clients to read their last replies. */
     LAST_REPLIES_US = 1000 * 1000,
     STOPPING_POLL_MS = 50,
+    DIALOGUE_GAP_US = 100,
+    LINGER_US = 50,
 };
 
 void loop_wake(struct loop *loop)
@@ -70,11 +73,14 @@ static bool have_all_drained(struct loop *loop)
     return network->drained_count == network->running_count;
 }
 
-static void serve(struct loop *loop)
+/* Returns how many sessions had news. */
+static size_t serve(struct loop *loop)
 {
     worker_run(loop->worker);
-    for (struct session *session; (session = worker_next_notice(loop->worker));)
+    size_t count = 0;
+    for (struct session *session; (session = worker_next_notice(loop->worker)); count++)
         session->attend(session);
+    return count;
 }
 
 void loop_pump(struct loop *loop)
@@ -95,16 +101,46 @@ static int64_t patrol(struct loop *loop)
     return loop->patrol_due_ms ? loop->patrol_due_ms - now_ms : SLEEP_FOREVER;
 }
 
+/* A client that sends one command at a time waits mostly for this thread to wake up. While one is
+ * doing that, the thread stays awake a little after each reply. */
+static void plan_lingering(struct loop *loop, size_t served_count)
+{
+    int64_t now_us = served_count == 1 ? clock_steady_us() : 0;
+    bool is_in_dialogue = served_count == 1 && now_us - loop->last_lone_reply_us < DIALOGUE_GAP_US;
+    loop->linger_until_us = is_in_dialogue ? now_us + LINGER_US : 0;
+    loop->last_lone_reply_us = now_us;
+}
+
+static bool linger(struct loop *loop)
+{
+    if (loop->linger_until_us == 0 || clock_steady_us() >= loop->linger_until_us) {
+        loop->linger_until_us = 0;
+        return false;
+    }
+    loop->io->operations->wait(loop->io, 0);
+    size_t served_count = serve(loop);
+    if (served_count > 0)
+        plan_lingering(loop, served_count);
+    else
+        sched_yield(); /* the client may need this very core */
+    return true;
+}
+
 static void turn(struct loop *loop)
 {
-    int64_t patrol_ms = patrol(loop), sleep_ms = worker_begin_sleep(loop->worker);
+    int64_t patrol_ms = patrol(loop);
+    if (linger(loop))
+        return;
+    int64_t sleep_ms = worker_begin_sleep(loop->worker);
     if (patrol_ms != SLEEP_FOREVER && (sleep_ms == SLEEP_FOREVER || patrol_ms < sleep_ms))
         sleep_ms = patrol_ms;
     if (UNLIKELY(loop->stop_by_us) && sleep_ms != 0)
         sleep_ms = STOPPING_POLL_MS;
     loop->io->operations->wait(loop->io, sleep_ms);
     worker_end_sleep(loop->worker);
-    serve(loop);
+    size_t served_count = serve(loop);
+    if (served_count > 0)
+        plan_lingering(loop, served_count);
 }
 
 void *loop_main(void *argument)
