@@ -52,6 +52,11 @@ void allocator_resume_after_fork(void)
     bool is_on = true;
     mallctl("background_thread", NULL, NULL, &is_on, sizeof is_on);
 }
+
+void allocator_flush_thread_cache(void)
+{
+    mallctl("thread.tcache.flush", NULL, NULL, NULL, 0);
+}
 #else
 #include <malloc.h>
 
@@ -79,6 +84,11 @@ bool allocator_purge(void)
 
 /* The system allocator has no such thread. */
 void allocator_resume_after_fork(void)
+{
+}
+
+/* The system allocator has no way to ask for that. */
+void allocator_flush_thread_cache(void)
 {
 }
 #endif

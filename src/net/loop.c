@@ -4,6 +4,7 @@
 #include <sys/eventfd.h>
 
 #include "internal.h"
+#include "skerry/base/allocator.h"
 #include "skerry/base/clock.h"
 
 enum {
@@ -12,6 +13,8 @@ enum {
     STOPPING_POLL_MS = 50,
     DIALOGUE_GAP_US = 100,
     LINGER_US = 50,
+    IDLE_SLEEP_MS = 100,
+    FREED_BYTES_TO_FLUSH = 1024 * 1024,
 };
 
 void loop_wake(struct loop *loop)
@@ -126,6 +129,19 @@ static bool linger(struct loop *loop)
     return true;
 }
 
+/* After mass expiry, each of the few free blocks that this thread keeps would hold a whole slab. */
+static void release_cached_memory(struct loop *loop, int64_t sleep_ms)
+{
+    int64_t balance = memory_thread_balance();
+    if (balance > loop->memory_balance) {
+        loop->memory_balance = balance;
+    } else if (loop->memory_balance - balance > FREED_BYTES_TO_FLUSH &&
+               (sleep_ms == SLEEP_FOREVER || sleep_ms > IDLE_SLEEP_MS)) {
+        loop->memory_balance = balance;
+        allocator_flush_thread_cache();
+    }
+}
+
 static void turn(struct loop *loop)
 {
     int64_t patrol_ms = patrol(loop);
@@ -136,6 +152,7 @@ static void turn(struct loop *loop)
         sleep_ms = patrol_ms;
     if (UNLIKELY(loop->stop_by_us) && sleep_ms != 0)
         sleep_ms = STOPPING_POLL_MS;
+    release_cached_memory(loop, sleep_ms);
     loop->io->operations->wait(loop->io, sleep_ms);
     worker_end_sleep(loop->worker);
     size_t served_count = serve(loop);

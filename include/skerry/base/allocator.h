@@ -23,3 +23,6 @@ bool allocator_purge(void);
 
 /* In the child of a fork: starts the thread that returns freed pages again. */
 void allocator_resume_after_fork(void);
+
+/* Gives back the free blocks that the calling thread keeps for itself. */
+void allocator_flush_thread_cache(void);
