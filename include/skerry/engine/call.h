@@ -30,7 +30,7 @@ struct call {
     unsigned database;
 
     bool is_unjournaled; /* a script asked that its changes leave no effects */
-    bool keeps_usage; /* opening a key does not count as a use of it (CLIENT NO-TOUCH) */
+    bool keeps_usage;    /* opening a key does not count as a use of it (CLIENT NO-TOUCH) */
 
     struct engine *engine;
     struct session *session; /* only for a local or USES_SESSION command to read or change */
