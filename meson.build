@@ -69,3 +69,5 @@ criterion = dependency('criterion', version: '>= 2.4', required: get_option('tes
 if criterion.found()
   subdir('tests')
 endif
+
+subdir('bench')

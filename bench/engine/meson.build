@@ -1,0 +1,1 @@
+# The engine without sockets. Programs go in `benchmark_programs`.
