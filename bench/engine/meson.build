@@ -1,1 +1,7 @@
-# The engine without sockets. Programs go in `benchmark_programs`.
+rig_sources = files('flags.c', 'rig.c', 'workload.c')
+
+benchmark_programs += executable('engine-bench', rig_sources, 'bench.c', 'cores_real.c', 'samples.c',
+  include_directories: '../../src',
+  dependencies: skerry,
+  build_by_default: false,
+)

@@ -1,0 +1,22 @@
+/* The threads that the workers run on, and how they sleep and wake. */
+#pragma once
+
+#include <stdint.h>
+
+struct cores;
+
+typedef void core_body(void *context, unsigned index);
+
+struct cores *cores_create(unsigned count);
+
+/* Runs `body` once on each. */
+void cores_start(struct cores *cores, core_body *body, void *context);
+
+/* Waits for every body to return. */
+void cores_destroy(struct cores *cores);
+
+/* On that core's own thread. A negative limit is none. */
+void cores_sleep(struct cores *cores, unsigned index, int64_t limit_ms);
+
+/* For any thread: ends that core's sleep, or its next one if it has not begun yet. */
+void cores_wake(struct cores *cores, unsigned index);
