@@ -9,12 +9,13 @@ hit rate of the second half of the run. Every server gets the same sequence of k
 
 import itertools
 import random
-import socket
 import subprocess
 import sys
-from pathlib import Path
 
-from compare import HOST, running
+from client import HOST, Failure
+from placement import usable_cpus
+from processes import memory_bytes
+from servers import LOCAL_FLAGS, Server, running, with_absolute_program
 
 LIMIT_BYTES = 256 * 1024 * 1024
 POLICIES = ["allkeys-lru", "allkeys-lfu", "allkeys-random"]
@@ -25,56 +26,27 @@ ZIPF_READS = 4_000_000
 KEYS_PER_READ = 200
 
 
-class Client:
-    def __init__(self, port: int) -> None:
-        self.socket = socket.create_connection((HOST, port))
-        self.replies = self.socket.makefile("rb")
-
-    def send(self, *words: bytes) -> None:
-        body = b"".join(b"$%d\r\n%s\r\n" % (len(word), word) for word in words)
-        self.socket.sendall(b"*%d\r\n%s" % (len(words), body))
-
-    def read_line(self) -> bytes:
-        line = self.replies.readline()
-        if not line or line.startswith(b"-"):
-            sys.exit(f"the server answered {line!r}")
-        return line
-
-    def read_bulk(self) -> bytes:
-        """Gives nothing for a null."""
-        size = int(self.read_line()[1:])
-        return self.replies.read(size + 2) if size >= 0 else b""
-
-    def info(self, field: str) -> int:
-        self.send(b"INFO")
-        return int(self.read_bulk().decode().split(f"\n{field}:")[1].split()[0])
-
-
-def fill(port: int) -> str:
-    subprocess.run(["redis-benchmark", "-h", HOST, "-p", str(port), "-t", "set", "-P", "16",
+def fill(server: Server) -> str:
+    subprocess.run(["redis-benchmark", "-h", HOST, "-p", str(server.port), "-t", "set", "-P", "16",
                     "-r", "1000000000", "-d", str(FILL_VALUE_BYTES),
                     "-n", str(10 * LIMIT_BYTES // FILL_VALUE_BYTES)],
                    stdout=subprocess.DEVNULL, check=True)
-    client = Client(port)
-    status = Path(f"/proc/{client.info('process_id')}/status").read_text()
-    resident = int(status.split("VmHWM:")[1].split()[0]) * 1024
-    return (f"used {client.info('used_memory_peak') / LIMIT_BYTES:.1%}, "
-            f"resident {resident / LIMIT_BYTES:.1%}")
+    used = int(server.client.info("memory")["used_memory_peak"])
+    resident = memory_bytes(server.pid, "status", "VmHWM")
+    return f"used {used / LIMIT_BYTES:.1%}, resident {resident / LIMIT_BYTES:.1%}"
 
 
-def zipf(port: int, ranks: list[int]) -> str:
-    client = Client(port)
+def zipf(server: Server, ranks: list[int]) -> str:
+    client = server.client
     misses = 0
     for start in range(0, len(ranks), KEYS_PER_READ):
         wanted = ranks[start:start + KEYS_PER_READ]
-        client.send(b"MGET", *(b"key:%d" % rank for rank in wanted))
-        client.read_line()
-        missing = [rank for rank in wanted if not client.read_bulk()]
+        client.call(b"MGET", *(b"key:%d" % rank for rank in wanted))
+        missing = [rank for rank in wanted if not client.read()]
         if missing:
             # Sizes from 100 to 999 bytes, so that no allocator's size class is favoured.
             pairs = ((b"key:%d" % rank, b"v" * (100 + rank * 7919 % 900)) for rank in missing)
-            client.send(b"MSET", *itertools.chain.from_iterable(pairs))
-            client.read_line()
+            client.call(b"MSET", *itertools.chain.from_iterable(pairs))
         misses += len(missing) if start >= len(ranks) // 2 else 0
     return f"hits {1 - misses / (len(ranks) // 2):.2%}"
 
@@ -82,17 +54,19 @@ def zipf(port: int, ranks: list[int]) -> str:
 def main() -> None:
     if len(sys.argv) < 2 or sys.argv[1].startswith("-"):
         sys.exit(__doc__)
-    program = str(Path(sys.argv[1]).resolve()) if "/" in sys.argv[1] else sys.argv[1]
     weights = itertools.accumulate(rank ** -ZIPF_EXPONENT for rank in range(1, ZIPF_KEYS + 1))
     ranks = random.Random(1).choices(range(ZIPF_KEYS), cum_weights=list(weights), k=ZIPF_READS)
     for policy in POLICIES:
-        command = [program, *sys.argv[2:], "--save", "", "--maxmemory", str(LIMIT_BYTES),
-                   "--maxmemory-policy", policy]
-        with running(command) as port:
-            print(f"{policy}: fill: {fill(port)}", end="; ", flush=True)
-        with running(command) as port:
-            print(f"zipf: {zipf(port, ranks)}", flush=True)
+        command = [*with_absolute_program(sys.argv[1:]), *LOCAL_FLAGS,
+                   "--maxmemory", str(LIMIT_BYTES), "--maxmemory-policy", policy]
+        with running(command, usable_cpus()) as server:
+            print(f"{policy}: fill: {fill(server)}", end="; ", flush=True)
+        with running(command, usable_cpus()) as server:
+            print(f"zipf: {zipf(server, ranks)}", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except Failure as failure:
+        sys.exit(f"eviction: {failure}")
