@@ -284,11 +284,11 @@ static bool load_and_serve(struct server *server, struct buffer *error)
     if (!replication_start(server->replication, error))
         return false;
     network_begin_accepting(server->network);
+    metrics_note_ready(server->metrics);
     if (server->has_adopted_sockets)
         log_line(LOG_NOTICE, "Ready to accept connections on the sockets from systemd");
     else
-        metrics_note_ready(server->metrics);
-    log_ready(&server->config);
+        log_ready(&server->config);
     service_report_ready(server->service);
     while (!wait_for_stop(server))
         continue;

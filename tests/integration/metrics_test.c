@@ -1,4 +1,5 @@
 /* The HTTP listener of metrics-port. */
+#include <signal.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -109,4 +110,22 @@ Test(metrics, both_pages_are_served_while_a_script_holds_every_shard)
     WAIT_UNTIL(strstr(get("/health"), "HTTP/1.1 200 "));
     client_close(looper);
     stop();
+}
+
+Test(metrics, a_server_on_sockets_from_systemd_becomes_healthy)
+{
+    int port, activated_fd = port_reserve(&port);
+    cr_assert_eq(listen(activated_fd, 8), 0);
+    port_holder = port_reserve(&metrics_port);
+    struct process *process =
+        process_start((struct process_options){.activated_fd = activated_fd},
+                      "'%s' --bind 127.0.0.1 --port %d --save '' --metrics-port %d",
+                      instance_program(false), port, metrics_port);
+    WAIT_UNTIL(strstr(process_output(process), "Ready to accept"));
+    REQUIRE_PART(get("/health"), "200 OK");
+    REQUIRE_PART(get("/metrics"), "skerry_aof_write_failed 0");
+    cr_assert_eq(process_stop(process, SIGTERM), 0);
+    close(activated_fd);
+    close(port_holder);
+    buffer_free(&response);
 }

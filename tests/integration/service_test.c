@@ -60,14 +60,6 @@ Test(service, notifies_readiness_liveness_and_stopping)
     close(fd);
 }
 
-static void announce_listener(void)
-{
-    char id[16];
-    snprintf(id, sizeof id, "%d", getpid());
-    setenv("LISTEN_PID", id, true);
-    setenv("LISTEN_FDS", "1", true);
-}
-
 TEST_EACH_BACKEND(service, serves_an_activated_socket_and_leaves_it_listening)
 {
     int port, activated_fd = port_reserve(&port);
@@ -75,12 +67,13 @@ TEST_EACH_BACKEND(service, serves_an_activated_socket_and_leaves_it_listening)
     for (int round = 0; round < 2; round++) {
         struct client *client = client_connect_tcp("127.0.0.1", port);
         cr_assert_not_null(client);
-        struct process *server = process_start(
-            (struct process_options){.before_exec = announce_listener, .passed_fd = activated_fd},
-            "'%s' --bind 127.0.0.1 --port %d --save '' --io-backend %s", instance_program(false),
-            port, backend);
+        struct process *server =
+            process_start((struct process_options){.activated_fd = activated_fd},
+                          "'%s' --bind 127.0.0.1 --port %d --save '' --io-backend %s",
+                          instance_program(false), port, backend);
         EXPECT(client, "+PONG", "PING");
         cr_assert_eq(process_stop(server, SIGTERM), 0);
+        cr_assert_null(strstr(process_output(server), "connections on port"));
         client_close(client);
     }
     close(activated_fd);

@@ -50,6 +50,15 @@ static void split(struct bytes line, struct buffer *storage, char *arguments[ARG
     arguments[count] = NULL;
 }
 
+static void activate(int socket, int descriptor)
+{
+    dup2(dup(socket), descriptor);
+    char id[16];
+    snprintf(id, sizeof id, "%d", getpid());
+    setenv("LISTEN_PID", id, true);
+    setenv("LISTEN_FDS", "1", true);
+}
+
 static _Noreturn void become(char **arguments, struct process_options options, int output,
                              pid_t parent)
 {
@@ -58,8 +67,8 @@ static _Noreturn void become(char **arguments, struct process_options options, i
         dup2(output, STDOUT_FILENO) >= 0 && dup2(output, STDERR_FILENO) >= 0 && input >= 0 &&
         dup2(input, STDIN_FILENO) >= 0 && chdir(options.folder) == 0) {
         int first_unused = STDERR_FILENO + 1;
-        if (options.passed_fd)
-            dup2(dup(options.passed_fd), first_unused++);
+        if (options.activated_fd)
+            activate(options.activated_fd, first_unused++);
         closefrom(first_unused);
         /* A child that is a Criterion program itself must not take itself for this test. */
         unsetenv("BXFI_MAP");
@@ -132,14 +141,31 @@ const char *process_output(struct process *process)
     return file_read(process->output_path, &process->output);
 }
 
-/* Adds up a field over the status files that match /proc/ID/`pattern`. */
-static int64_t sum_status(const struct process *process, const char *pattern, const char *field)
+/* The files that match /proc/ID/`pattern`. The caller calls globfree. */
+static glob_t find_files(const struct process *process, const char *pattern)
 {
-    struct buffer path = {0}, label = {0}, status = {0};
+    struct buffer path = {0};
     buffer_printf(&path, "/proc/%d/%s", process->id, pattern);
-    buffer_printf(&label, "\n%s:", field);
     glob_t files;
     REQUIRE(glob(buffer_text(&path), 0, NULL, &files) == 0, "There is no %s", path.data);
+    buffer_free(&path);
+    return files;
+}
+
+size_t process_count_descriptors(const struct process *process)
+{
+    glob_t files = find_files(process, "fd/*");
+    size_t count = files.gl_pathc;
+    globfree(&files);
+    return count;
+}
+
+/* Adds up a field over status files. */
+static int64_t sum_status(const struct process *process, const char *pattern, const char *field)
+{
+    struct buffer label = {0}, status = {0};
+    buffer_printf(&label, "\n%s:", field);
+    glob_t files = find_files(process, pattern);
     int64_t sum = 0;
     for (size_t i = 0; i < files.gl_pathc; i++) {
         const char *found = strstr(file_read(files.gl_pathv[i], &status), buffer_text(&label));
@@ -147,7 +173,6 @@ static int64_t sum_status(const struct process *process, const char *pattern, co
         sum += strtoll(found + label.size, NULL, 10);
     }
     globfree(&files);
-    buffer_free(&path);
     buffer_free(&label);
     buffer_free(&status);
     return sum;

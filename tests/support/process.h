@@ -11,7 +11,7 @@ struct process_options {
     const char *folder;        /* to run in; a new scratch folder by default */
     const char *input_path;    /* for standard input; empty by default */
     void (*before_exec)(void); /* runs in the child, to set a limit or a filter */
-    int passed_fd;             /* unless it is 0, the child gets it as descriptor 3 */
+    int activated_fd;          /* unless it is 0, a socket to pass on as systemd does */
 };
 
 struct process {
@@ -43,6 +43,8 @@ const char *process_output(struct process *process);
 
 /* A number from the running process's /proc status, such as "VmRSS" in KB. */
 int64_t process_status_number(const struct process *process, const char *field);
+
+size_t process_count_descriptors(const struct process *process);
 
 /* How many times its threads have gone to sleep, and how long they have run. */
 int64_t process_sleep_count(const struct process *process);
