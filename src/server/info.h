@@ -8,7 +8,7 @@
 
 /* What the sessions' profiles add up to. */
 struct client_census {
-    uint64_t watching;
+    uint64_t replicas, watching;
     uint64_t most_input_bytes, most_output_bytes;
     uint64_t memory_bytes[CLIENT_CLASS_COUNT];
 };

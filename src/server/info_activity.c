@@ -9,6 +9,7 @@ static void count_client(void *context, const struct session *session)
     struct client_census *census = context;
     const struct session_profile *profile = &session->profile;
     uint64_t input = profile->input_bytes, output = profile->output_bytes;
+    census->replicas += session_class(session) == CLIENT_REPLICA;
     census->watching += profile->watched_keys > 0;
     census->most_input_bytes = MAX(census->most_input_bytes, input);
     census->most_output_bytes = MAX(census->most_output_bytes, output);
@@ -26,7 +27,8 @@ const struct client_census *info_census(struct report *report)
 void info_write_clients(struct report *report)
 {
     const struct client_census *census = info_census(report);
-    info_add_count(report, "connected_clients", report->network.connected_clients);
+    uint64_t connections = report->network.connected_clients;
+    info_add_count(report, "connected_clients", connections - MIN(census->replicas, connections));
     info_add_count(report, "cluster_connections", 0);
     info_add_count(report, "maxclients", (uint64_t)report->call->settings->max_clients);
     info_add_count(report, "client_recent_max_input_buffer", census->most_input_bytes);

@@ -22,6 +22,7 @@ static void replicate(int primary_threads, const char *primary_flags, int replic
                             replica_threads ? replica : primary);
     }
     cr_assert_eq(node_number(primary, "sync_full"), 1);
+    WAIT_UNTIL(node_number(primary, "connected_clients") == 1); /* a replica is no client */
     cr_assert_null(strstr(process_output(replica->process), "failed"), "%s",
                    process_output(replica->process));
     instance_stop(replica);
