@@ -59,7 +59,7 @@ struct persistence {
     struct task tasks[TASK_COUNT];
     struct reload reload;
     struct dump_target *running_dump;
-    bool is_task_cancelled;
+    _Atomic bool is_task_cancelled; /* also read without it */
     bool is_aof_suspended;
     const struct task *final_task;
     bool is_serving; /* start-up has loaded the files */

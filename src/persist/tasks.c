@@ -200,7 +200,8 @@ static void run_task(struct persistence *persistence, enum task_kind kind)
     };
     struct task *task = &persistence->tasks[kind];
     struct reload reload = persistence->reload;
-    task->is_requested = persistence->is_task_cancelled = false;
+    task->is_requested = false;
+    persistence->is_task_cancelled = false;
     task->started++;
     task->started_us = clock_steady_us();
     monitor_leave(&persistence->monitor);
@@ -211,6 +212,8 @@ static void run_task(struct persistence *persistence, enum task_kind kind)
     if (is_done)
         log_line(LOG_NOTICE, "%s took %.3f seconds", titles[kind],
                  (double)(now_us - task->started_us) / 1e6);
+    else if (persistence->is_task_cancelled)
+        log_line(LOG_NOTICE, "%s was cancelled", titles[kind]);
     else
         log_line(LOG_WARNING, "%s failed: %s", titles[kind], buffer_text(&error));
     buffer_free(&error);
