@@ -49,7 +49,8 @@ static void add_line(struct grammar *grammar, struct bytes line)
     if (strncmp(line.data, "== ", 3) == 0) {
         const char *mark = memchr(line.data, '[', line.size);
         *VECTOR_PUSH(&grammar->topics) =
-            (struct topic){.least_redis_version = mark ? transcript_parse_version(mark + 1) : 0};
+            (struct topic){.title = trimmed(line.data + 3, mark ? mark : end_of(line)),
+                           .least_redis_version = mark ? transcript_parse_version(mark + 1) : 0};
     } else if (name.size > 0 && strncmp(end_of(name), " = ", 3) == 0) {
         *VECTOR_PUSH(&grammar->rules) =
             (struct rule){name, between(end_of(name) + 3, end_of(line))};
@@ -63,21 +64,24 @@ static void add_line(struct grammar *grammar, struct bytes line)
     }
 }
 
-const struct grammar *grammar_get(void)
+void grammar_read(struct grammar *grammar, const char *path)
 {
-    static struct grammar grammar;
-    if (grammar.file.data)
-        return &grammar;
-    const char *at =
-        file_read(SKERRY_SOURCE_ROOT "/tests/differential/commands.txt", &grammar.file);
+    const char *at = file_read(path, &grammar->file);
     while (*(at += strspn(at, "\n"))) {
         const char *end = strchrnul(at, '\n');
         while (*end && end[1] == ' ')
             end = strchrnul(end + 1, '\n');
         if (*at != '#')
-            add_line(&grammar, between(at, end));
+            add_line(grammar, between(at, end));
         at = end;
     }
+}
+
+const struct grammar *grammar_get(void)
+{
+    static struct grammar grammar;
+    if (!grammar.file.data)
+        grammar_read(&grammar, SKERRY_SOURCE_ROOT "/tests/differential/commands.txt");
     return &grammar;
 }
 
@@ -194,7 +198,7 @@ static void draw_rule(struct scope *scope, struct bytes name, struct buffer *out
         draw_template(drawing, topic->templates.items[random_below(topic->templates.count)], out);
         return;
     }
-    const struct grammar *grammar = grammar_get();
+    const struct grammar *grammar = drawing->grammar ? drawing->grammar : grammar_get();
     for (size_t i = 0; i < grammar->rules.count; i++) {
         if (bytes_equal(grammar->rules.items[i].name, name)) {
             draw_choice(scope, grammar->rules.items[i].text, out);

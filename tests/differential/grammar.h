@@ -1,4 +1,4 @@
-/* The templates of commands.txt, and the drawing of random text from them.
+/* Files of templates, such as commands.txt, and the drawing of random text from them.
  *
  * A line is one of these. An indented line continues the one above.
  *
@@ -31,6 +31,7 @@ struct rule {
 };
 
 struct topic {
+    struct bytes title;
     int least_redis_version;
     VECTOR(struct bytes) templates; /* each as often as its weight */
 };
@@ -41,10 +42,14 @@ struct grammar {
     VECTOR(struct topic) topics;
 };
 
-/* Reads the file at first use, which must be on one thread. It lasts as long as the test. */
+/* Fills a zeroed grammar, which is never freed. */
+void grammar_read(struct grammar *grammar, const char *path);
+
+/* Reads commands.txt at first use, which must be on one thread. It lasts as long as the test. */
 const struct grammar *grammar_get(void);
 
 struct drawing {
+    const struct grammar *grammar;       /* that has the rules; NULL for commands.txt */
     VECTOR(const struct topic *) topics; /* those of $command; repeat one to favour it */
     uint64_t serial;                     /* of the last % */
 };
