@@ -150,3 +150,4 @@ foreach program : test_programs
 endforeach
 
 subdir('simulator')
+subdir('soak')

@@ -1,0 +1,13 @@
+test('soak',
+  executable('soak',
+    files('../replication/pair.c', 'checks.c', 'duties.c', 'load.c', 'samples.c', 'soak.c'),
+    link_with: test_support,
+    dependencies: test_environment,
+    override_options: test_options,
+  ),
+  args: ['--seconds', '2'],
+  suite: 'soak',
+  depends: server,
+  is_parallel: false,
+  timeout: 900,
+)
