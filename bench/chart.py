@@ -56,8 +56,9 @@ class Chart:
         labels = dict.fromkeys(bar.label for bar in self.bars)
         self.colours = {label: COLOURS[i % len(COLOURS)] for i, label in enumerate(labels)}
         self.most = math.ceil(max(1, *(bar.ratio for bar in self.bars)))
-        self.title = (f"{' and '.join(labels) if len(labels) == 1 else 'Server'} throughput, "
-                      f"as a multiple of {BASELINE} {results.servers[BASELINE]['version']}")
+        subject = f"{self.bars[0].label}'s throughput" if len(labels) == 1 else "Throughput"
+        self.title = (f"{subject}, as a multiple of "
+                      f"{BASELINE} {results.servers[BASELINE]['version']}'s")
         self.y = 0.0
 
     def x_of(self, ratio: float) -> float:
@@ -107,6 +108,7 @@ class Chart:
         if len(self.colours) > 1:
             yield from self.legend()
         yield from self.plot()
+        yield self.line_of_text("-p16: pipelines of 16 commands. plain-: under redis-benchmark.")
         if any(bar.is_load_limited for bar in self.bars):
             yield self.line_of_text("* The load generator was the limit, not the server.")
         yield self.line_of_text(f"{self.results.method}.")

@@ -1,5 +1,6 @@
 """Starts processes on chosen CPUs, and reads what they use from /proc."""
 
+import ctypes
 import os
 import signal
 import subprocess
@@ -12,6 +13,8 @@ from typing import IO
 from client import Failure
 
 WAIT_SECONDS = 1800
+PR_SET_PDEATHSIG = 1
+LIBC = ctypes.CDLL(None)
 
 
 def wait_until(condition: Callable[[], bool], what: str, rest_seconds: float = 0.01) -> None:
@@ -26,10 +29,13 @@ def wait_until(condition: Callable[[], bool], what: str, rest_seconds: float = 0
 def spawned(command: Sequence[str], cpus: Collection[int], output: int | IO[str] = subprocess.PIPE,
             folder: Path | None = None) -> Iterator[subprocess.Popen[str]]:
     """Runs a process, and kills it and its children on the way out."""
+    def confine() -> None:
+        os.sched_setaffinity(0, cpus)
+        LIBC.prctl(PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))  # in case we are killed
+
     try:
         process = subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=output,
-                                   stderr=output, text=True,
-                                   preexec_fn=lambda: os.sched_setaffinity(0, cpus))
+                                   stderr=output, text=True, preexec_fn=confine)
     except OSError as error:
         raise Failure(f"cannot run {command[0]}: {error.strerror}") from error
     with process:

@@ -40,7 +40,8 @@ def cell(outcome: Outcome, label: str, figure: str) -> str:
     value = outcome.median(label, figure)
     if value is None:
         return "failed" if label in outcome.failures else ""
-    ratios = outcome.ratios(label, figure) if label != BASELINE else []
+    is_compared = label != BASELINE and not figure.endswith("_percent")
+    ratios = outcome.ratios(label, figure) if is_compared else []
     return rounded(value) + (f" ({median(ratios):.2f}x)" if ratios else "")
 
 

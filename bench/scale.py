@@ -22,7 +22,8 @@ from traffic import sample_traffic
 # So few commands wait at once that a queue of them cannot pass for a pause.
 SHALLOW = Load((FILL,), depth=32, connections=4)
 SERVING_SHARE = 0.1
-DEADLINE_TRIES = 6
+FILL_TIME_MARGIN = 1.25
+DEADLINE_TRIES = 8
 POLL_SECONDS = 0.1
 
 
@@ -84,12 +85,13 @@ class Trial:
             self.wait_until_empty()
 
     def fill_to_one_deadline(self) -> float:
-        """The deadline must be chosen before the fill, and come after it."""
+        """Gives a time shortly before it. It is chosen before the fill, and must come after."""
         for attempt in range(DEADLINE_TRIES):
-            deadline = time.time() + (1.25 * self.fill_seconds + self.rig.seconds) * 3.0 ** attempt
+            allowance = (FILL_TIME_MARGIN * self.fill_seconds + self.rig.seconds) * (1 << attempt)
+            deadline = time.time() + allowance
             self.rig.fill(self.server, self.count, f"{FILL} PXAT {round(deadline * 1000)}")
-            if time.time() < deadline - self.rig.seconds / 2:
-                return deadline - self.rig.seconds / 2
+            if time.time() < (shortly_before := deadline - self.rig.seconds / 2):
+                return shortly_before
         raise Failure("the fill kept running past its keys' deadline")
 
     def expire(self) -> None:

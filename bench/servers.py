@@ -16,6 +16,7 @@ LOCAL_FLAGS = ("--bind", HOST, "--port", "{port}", "--save", "")
 LISTEN_SECONDS = 60
 LOG_LINES_SHOWN = 5
 QUIET_SECONDS = 0.1
+QUIET_TRIES = 50
 QUIET_CPU_SHARE = 0.05
 
 
@@ -68,13 +69,12 @@ class Server:
         self.resources.close()
 
     def wait_until_quiet(self) -> None:
-        """Waits out background work, such as moving a table's entries or freeing them."""
-        def is_quiet() -> bool:
+        """Waits out background work, but not for ever: some servers are never idle."""
+        for _ in range(QUIET_TRIES):
             meter = CpuMeter(self.pid)
             time.sleep(QUIET_SECONDS)
-            return meter.seconds() < QUIET_CPU_SHARE * QUIET_SECONDS
-
-        wait_until(is_quiet, "the server to go quiet", rest_seconds=0)
+            if meter.seconds() < QUIET_CPU_SHARE * QUIET_SECONDS:
+                return
 
     def resting_bytes(self) -> int:
         self.wait_until_quiet()

@@ -64,7 +64,7 @@ class Generator(WithServer):
 
 class Scanner(unittest.TestCase):
     def test_replies_may_be_cut_anywhere(self) -> None:
-        """Long replies of an odd size put a receive buffer's end at every offset in one."""
+        # Its size is odd, so the ends of the receive buffers move through it.
         reply = b"*5\r\n+OK\r\n$-1\r\n:-12\r\n*2\r\n$0\r\n\r\n*0\r\n$10\r\n-ERR\r\n$9\r\n\r\n"
         count = 30_000
         with socket.create_server((HOST, 0)) as listener:

@@ -11,6 +11,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "skerry/base/buffer.h"
 #include "skerry/base/number.h"
 
 static atomic_bool is_stopping; /* set by the signal handler; orders nothing */
@@ -19,11 +20,10 @@ void program_fail(const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    flockfile(stderr);
-    fprintf(stderr, "%s: ", program_invocation_short_name);
-    vfprintf(stderr, format, arguments);
-    fputc('\n', stderr);
+    struct buffer reason = {0};
+    buffer_vprintf(&reason, format, arguments);
     va_end(arguments);
+    fprintf(stderr, "%s: %s\n", program_invocation_short_name, buffer_text(&reason));
     _exit(1);
 }
 
