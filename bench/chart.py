@@ -57,8 +57,7 @@ class Chart:
         self.colours = {label: COLOURS[i % len(COLOURS)] for i, label in enumerate(labels)}
         self.most = math.ceil(max(1, *(bar.ratio for bar in self.bars)))
         subject = f"{self.bars[0].label}'s throughput" if len(labels) == 1 else "Throughput"
-        self.title = (f"{subject}, as a multiple of "
-                      f"{BASELINE} {results.servers[BASELINE]['version']}'s")
+        self.title = f"{subject} relative to {BASELINE} {results.servers[BASELINE]['version']}"
         self.y = 0.0
 
     def x_of(self, ratio: float) -> float:

@@ -15,8 +15,8 @@ from processes import CpuMeter, resident_bytes, spawned, wait_until
 LOCAL_FLAGS = ("--bind", HOST, "--port", "{port}", "--save", "")
 LISTEN_SECONDS = 60
 LOG_LINES_SHOWN = 5
-QUIET_SECONDS = 0.1
-QUIET_TRIES = 50
+QUIET_SECONDS = 0.03
+QUIET_TRIES = 200
 QUIET_CPU_SHARE = 0.05
 
 

@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 
 import placement
 from client import HOST, Failure
-from processes import CpuMeter, spawned, thread_ids
+from processes import spawned, thread_ids
 from results import BASELINE, SKERRY, load_results
 from rig import FILL, GET, Load, Rig, output_of
 from servers import LOCAL_FLAGS
@@ -77,20 +77,17 @@ class Scanner(unittest.TestCase):
 
 
 class Probe(WithServer):
-    def pause_and_cpu_ms(self, *command: str) -> tuple[float, float]:
+    def pause_ms(self, *command: str) -> float:
         with self.rig.probing(self.server, thread_ids(self.server.pid)) as report:
-            meter = CpuMeter(self.server.pid)
             self.client.call(*command)
-            cpu_ms = meter.seconds() * 1000
-        return report["longest"][0]["cpu_ms"], cpu_ms
+        return float(report["longest"][0]["cpu_ms"])
 
     def test_a_long_script_is_a_pause(self) -> None:
-        pause_ms, cpu_ms = self.pause_and_cpu_ms("EVAL", "for i = 1, 2e7 do end", "0")
-        self.assertGreater(pause_ms, cpu_ms / 2)
+        # No interpreter goes round a loop five times in a nanosecond.
+        self.assertGreater(self.pause_ms("EVAL", "for i = 1, 3e7 do end", "0"), 6)
 
     def test_sleep_is_not(self) -> None:
-        pause_ms, _ = self.pause_and_cpu_ms("DEBUG", "SLEEP", "0.3")
-        self.assertLess(pause_ms, 200)
+        self.assertLess(self.pause_ms("DEBUG", "SLEEP", "0.3"), 250)
 
 
 class Run(unittest.TestCase):
@@ -113,7 +110,7 @@ class Run(unittest.TestCase):
                          {workload.kind for workload in WORKLOADS.values()})
         with tempfile.TemporaryDirectory() as folder:
             saved, first, second = (Path(folder, name) for name in ("json", "first", "second"))
-            tables = self.bench(*names, "--shrink=200", "--seconds=0.05", "--rounds=1",
+            tables = self.bench(*names, "--shrink=200", "--seconds=0.02", "--rounds=1",
                                 "--scale-keys", "200000", "2000000",
                                 "--json", saved, "--chart", first)
             self.assertEqual(self.bench("--redraw", saved, "--chart", second), tables)

@@ -49,8 +49,6 @@ def sample_traffic(rig: Rig, server: Server, load: Load, round_number: int) -> S
     meter = CpuMeter(server.pid)
     # Seed 0 is the warm-up's. Every server gets the same keys in a round.
     report = rig.run(server, load, seed=round_number + 1, seconds=rig.seconds)
-    if report["commands"] == 0:
-        raise Failure("the round ended before a command was sent")
     return {**usage(rig.placement, meter, report["commands"], report["seconds"],
                     report["cpu_seconds"], report["busiest_thread_seconds"]),
             **{name: report[name] for name in ("commands", "nulls", "p50_us", "p99_us", "p999_us")}}

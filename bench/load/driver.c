@@ -32,6 +32,7 @@ struct driver {
     struct tally *tally;
     struct io_uring ring;
     struct pool *pool;
+    uint64_t end_ticks;
     size_t busy_count, connection_count;
     struct connection connections[];
 };
@@ -110,9 +111,10 @@ struct driver *driver_open(struct load *load, size_t connection_count)
 }
 
 /* Returns how many requests the next pipeline has: none when the load is over. */
-static size_t claim_requests(struct load *load, uint64_t now_ticks, uint64_t *first_serial)
+static size_t claim_requests(struct driver *driver, uint64_t now_ticks, uint64_t *first_serial)
 {
-    if (now_ticks >= load->end_ticks || program_is_stopping())
+    struct load *load = driver->load;
+    if (now_ticks >= driver->end_ticks || program_is_stopping())
         return 0;
     if (load->request_limit == 0)
         return load->depth;
@@ -125,7 +127,7 @@ static size_t claim_requests(struct load *load, uint64_t now_ticks, uint64_t *fi
 static void send_pipeline(struct driver *driver, unsigned number, uint64_t now_ticks)
 {
     uint64_t first_serial = 0;
-    size_t count = claim_requests(driver->load, now_ticks, &first_serial);
+    size_t count = claim_requests(driver, now_ticks, &first_serial);
     if (count == 0) {
         driver->busy_count--;
         return;
@@ -173,10 +175,12 @@ static void complete(struct driver *driver, const struct io_uring_cqe *completio
 
 void driver_run(struct driver *driver, struct tally *tally)
 {
+    uint64_t start_ticks = ticks_now();
+    driver->end_ticks = start_ticks + driver->load->duration_ticks;
     driver->tally = tally;
     driver->busy_count = driver->connection_count;
     for (unsigned number = 0; number < driver->connection_count; number++)
-        send_pipeline(driver, number, ticks_now());
+        send_pipeline(driver, number, start_ticks);
 
     while (driver->busy_count > 0) {
         int result = io_uring_submit_and_wait(&driver->ring, 1);

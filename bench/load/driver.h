@@ -11,7 +11,7 @@ struct load {
     uint16_t port;
     size_t depth;           /* requests in a pipeline */
     uint64_t request_limit; /* or 0 */
-    uint64_t end_ticks;
+    uint64_t duration_ticks;
     _Atomic uint64_t claimed_requests;
 };
 

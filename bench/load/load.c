@@ -156,7 +156,6 @@ static uint64_t start_threads(struct run *run, struct thread *threads)
     pthread_barrier_wait(&run->connected);
     program_announce_ready();
     uint64_t start_ticks = ticks_now();
-    run->load.end_ticks = start_ticks + ticks_of_us(1000 * (double)run->milliseconds);
     pthread_barrier_wait(&run->started);
     return start_ticks;
 }
@@ -199,6 +198,7 @@ int main(int count, char **arguments)
     };
     read_arguments(&run, count, arguments);
     ticks_calibrate();
+    run.load.duration_ticks = ticks_of_us(1000 * (double)run.milliseconds);
 
     struct thread *threads = memory_alloc_zeroed(run.thread_count * sizeof *threads);
     uint64_t start_ticks = start_threads(&run, threads);
