@@ -1,6 +1,12 @@
 #include "skerry/base/allocator.h"
 
 #include <stdint.h>
+#include <sys/prctl.h>
+
+bool allocator_allow_huge_pages(bool is_allowed)
+{
+    return prctl(PR_SET_THP_DISABLE, (unsigned long)!is_allowed, 0UL, 0UL, 0UL) == 0;
+}
 
 #ifdef SKERRY_JEMALLOC
 #include <jemalloc/jemalloc.h>

@@ -11,8 +11,8 @@
 #ifdef SKERRY_JEMALLOC
 #include <jemalloc/jemalloc.h>
 
-/* - Huge pages spare most TLB misses on a large heap, and are safe because nothing forks.
- * - Each arena touches its own huge pages, so there are few; thread caches hide their locks.
+/* - The heap asks for huge pages, and allocator_allow_huge_pages decides whether it gets them.
+ * - Each arena holds pages of its own, so there are few; thread caches hide their locks.
  * - Slabs of eight pages cut the allocator's own bookkeeping from 2 bytes a key to a quarter.
  * - A background thread returns freed pages within a second, also while the server sleeps. */
 const char *malloc_conf = "thp:always,narenas:4,slab_sizes:32-256:8,"

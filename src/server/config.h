@@ -50,6 +50,7 @@ struct config {
     struct setting_text syslog_name;
     struct setting_text renamed_commands; /* a line of two quoted words for each */
 
+    setting_number disables_huge_pages;
     setting_number list_compress_depth;
     setting_number idle_numbers[IDLE_NUMBER_COUNT];
     struct setting_text idle_texts[IDLE_TEXT_COUNT];

@@ -1,5 +1,9 @@
-/* Settings of the memory limit and of eviction. */
-#include "config.h"
+/* Settings of memory: its limit, eviction, and pages. */
+#include <errno.h>
+
+#include "server.h"
+#include "skerry/base/allocator.h"
+#include "skerry/base/log.h"
 
 const char *const eviction_policy_names[] = {
     [POLICY_VOLATILE_LRU] = "volatile-lru",
@@ -32,6 +36,17 @@ static void describe_policy(const struct setting *setting, struct buffer *out)
 
 static const struct setting_type policy_type = {parse_policy, format_policy, describe_policy};
 
+/* Some sandboxes refuse the call, which is no reason not to start. */
+static bool apply_huge_pages(struct server *server, struct buffer *error)
+{
+    if (allocator_allow_huge_pages(!server->config.disables_huge_pages))
+        return true;
+    if (server->is_configured)
+        return FAILURE(error, "%s", strerror(errno));
+    log_line(LOG_WARNING, "Cannot apply disable-thp: %s", strerror(errno));
+    return true;
+}
+
 // clang-format off
 static const struct setting settings[] = {
     {"maxmemory", &size_type, FIELD(settings.max_memory_bytes), "0", 0, 0, INT64_MAX,
@@ -48,6 +63,8 @@ static const struct setting settings[] = {
     {"replica-ignore-maxmemory", &switch_type, FIELD(settings.replica_ignores_max_memory), "yes",
      .alias = "slave-ignore-maxmemory",
      .help = "Whether a replica leaves eviction to its primary."},
+    {"disable-thp", &switch_type, FIELD(disables_huge_pages), "yes", .apply = apply_huge_pages,
+     .help = "With no, the heap uses transparent huge pages: fewer TLB misses, but longer pauses."},
     {0},
 };
 // clang-format on

@@ -61,7 +61,6 @@ static const struct setting idle_settings[] = {
     NUMBER("active-defrag-cycle-max", "25", DEFRAG),
     NUMBER("active-defrag-max-scan-fields", "1000", DEFRAG),
     SWITCH("jemalloc-bg-thread", "yes", .help = "Freed pages always go back in the background."),
-    SWITCH("disable-thp", "yes", .help = "Huge pages are safe, because nothing forks."),
     TEXT(0, "server-cpulist", "", .alias = "server_cpulist", CPUS),
     TEXT(1, "bio-cpulist", "", .alias = "bio_cpulist", CPUS),
     TEXT(2, "aof-rewrite-cpulist", "", .alias = "aof_rewrite_cpulist", CPUS),

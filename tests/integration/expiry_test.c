@@ -42,7 +42,7 @@ TEST_WITH_SERVER(expiry, a_million_unread_keys_give_their_memory_back, "")
 
     set_keys(client, "key", count, "PX 1500");
     /* Watched from outside, because any command would wake a server that had overslept. The keys
-     * take over 120 MB, and the allocator's caches and huge pages keep about 25. */
+     * take over 120 MB, and the allocator's caches keep some. */
     if (is_tuned)
         WAIT_UNTIL(process_status_number(server->process, "VmRSS") - idle_kb < (int64_t)64 * 1024);
     EXPECT_SOON(client, ":0", "DBSIZE");

@@ -1,4 +1,6 @@
 /* What the server says about its memory is true. */
+#include <unistd.h>
+
 #include "support/instance.h"
 
 enum { ELEMENTS = 20000, PIPELINE = 500 };
@@ -112,4 +114,13 @@ Test(memory, a_digest_depends_on_the_contents_alone)
         response_free(&other);
     }
     response_free(&plain);
+}
+
+TEST_WITH_SERVER(memory, huge_pages_are_off_until_asked_for, "")
+{
+    if (access("/sys/kernel/mm/transparent_hugepage", F_OK) != 0)
+        cr_skip_test("the kernel has no transparent huge pages");
+    cr_assert_eq(process_status_number(server->process, "THP_enabled"), 0);
+    EXPECT(client, "+OK", "CONFIG SET disable-thp no");
+    cr_assert_eq(process_status_number(server->process, "THP_enabled"), 1);
 }
