@@ -11,16 +11,17 @@
 #pragma once
 
 #include "shard_set.h"
-#include "skerry/containers/table.h"
 #include "skerry/engine/command.h"
 #include "skerry/engine/session.h"
+#include "skerry/store/shard.h"
 
 /* A key that was hashed while planning. */
 struct planned_key {
     struct bytes name;
     uint64_t hash;
-    const struct table *table; /* to prefetch from */
-    unsigned shard;
+    struct database *database;
+    unsigned database_number, shard;
+    struct entry_guess guess; /* written by the shard's holder, as it prefetches */
 };
 
 /* One run of a handler. */

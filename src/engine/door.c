@@ -123,20 +123,18 @@ static NO_INLINE void expire_on_access(struct call *call, enum intent intent, st
         key->entry = NULL;
 }
 
-static ALWAYS_INLINE void open_in(struct call *call, struct database *database, struct bytes name,
-                                  uint64_t hash, enum intent intent, struct key *key)
+static ALWAYS_INLINE void expire_if_due(struct call *call, enum intent intent, struct key *key)
 {
-    database_open(database, name, hash, key);
     if (key->entry && UNLIKELY(has_expired_part(key->entry, call->expired_before_ms)))
         expire_on_access(call, intent, key);
 }
 
-static NO_INLINE struct planned_key plan_late(struct call *call, struct bytes name)
+static NO_INLINE void open_unplanned(struct call *call, struct bytes name, struct key *key)
 {
     uint64_t hash = keyhash(name);
     unsigned shard = engine_shard_of(call->engine, name, hash);
     INVARIANT(call->run->held & shard_bit(shard));
-    return (struct planned_key){.hash = hash, .shard = shard};
+    database_open(run_database(call, shard, call->database), name, hash, key);
 }
 
 static ALWAYS_INLINE void open_named(struct call *call, struct bytes name, enum intent intent,
@@ -144,21 +142,21 @@ static ALWAYS_INLINE void open_named(struct call *call, struct bytes name, enum 
 {
     struct run *run = call->run;
     const struct planned_key *next = run->next_key;
-    struct planned_key late;
     if (LIKELY(next != run->end_key && next->name.data == name.data &&
-               next->name.size == name.size)) {
+               next->name.size == name.size && next->database_number == call->database)) {
         run->next_key++;
+        database_open_guessed(next->database, name, next->hash, next->guess, key);
     } else {
-        late = plan_late(call, name);
-        next = &late;
+        open_unplanned(call, name, key);
     }
-    open_in(call, run_database(call, next->shard, call->database), name, next->hash, intent, key);
+    expire_if_due(call, intent, key);
 }
 
 void door_open(struct call *call, struct database *database, struct bytes name, uint64_t hash,
                struct key *key)
 {
-    open_in(call, database, name, hash, TO_READ, key);
+    database_open(database, name, hash, key);
+    expire_if_due(call, TO_READ, key);
 }
 
 void door_open_named(struct call *call, struct bytes name, struct key *key)
@@ -218,8 +216,7 @@ void call_peek(struct call *call, struct bytes name, struct key *key)
 
 void call_inspect(struct call *call, struct bytes name, struct key *key)
 {
-    struct planned_key planned = plan_late(call, name);
-    database_open(run_database(call, planned.shard, call->database), name, planned.hash, key);
+    open_unplanned(call, name, key);
 }
 
 /* ---- Reporting ---- */

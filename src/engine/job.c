@@ -81,7 +81,8 @@ void jobs_wait_for_planned(struct engine *engine)
 
 void job_prefetch(struct call *call, unsigned database, uint64_t hash)
 {
-    table_probe_begin(&run_database(call, call->run->step->part, database)->keys, hash);
+    const struct table *keys = &run_database(call, call->run->step->part, database)->keys;
+    __builtin_prefetch(table_probe_begin(keys, hash).bucket);
 }
 
 unsigned engine_shard_count(const struct engine *engine)

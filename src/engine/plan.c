@@ -18,12 +18,20 @@ enum {
     MAX_PIECES = 1024,
 };
 
+/* A pipeline mostly repeats its command, so the last short name is kept with what it stood for. */
+struct known_name {
+    uint64_t ending; /* the request's eight bytes that end with the name */
+    size_t size;
+    const struct command_entry *command;
+};
+
 struct planner {
     struct worker *worker;
     struct engine *engine;
     struct batch *batch;
     struct session *session;
-    uint32_t first_step; /* of the session's share */
+    uint32_t first_step;     /* of the session's share */
+    struct known_name known; /* in this share */
     size_t planned_bytes;
     bool ends_share;
     bool is_local_only;
@@ -109,12 +117,12 @@ static void run_locally(struct planner *planner, const struct step *step)
 
 /* ---- Routes ---- */
 
-static ALWAYS_INLINE unsigned add_key(struct planner *planner, struct bytes name, unsigned database)
+static ALWAYS_INLINE unsigned add_key(struct planner *planner, struct bytes name, unsigned number)
 {
     uint64_t hash = keyhash(name);
     unsigned shard = engine_shard_of(planner->engine, name, hash);
-    const struct table *table = &planner->engine->stations[shard].shard.databases[database].keys;
-    *VECTOR_PUSH(&planner->batch->keys) = (struct planned_key){name, hash, table, shard};
+    struct database *database = &planner->engine->stations[shard].shard.databases[number];
+    *VECTOR_PUSH(&planner->batch->keys) = (struct planned_key){name, hash, database, number, shard};
     return shard;
 }
 
@@ -353,6 +361,22 @@ static NO_INLINE bool needs_a_shard(const struct session *session, const struct 
            ((row->flags & USES_SUBSCRIPTIONS) && session->subscriber);
 }
 
+static ALWAYS_INLINE const struct command_entry *
+find_command(struct planner *planner, const struct bytes *args, size_t arg_count)
+{
+    /* At least the eight bytes of two length lines come before a name. */
+    uint64_t ending;
+    memcpy(&ending, args[0].data + args[0].size - sizeof ending, sizeof ending);
+    if (LIKELY(ending == planner->known.ending && args[0].size == planner->known.size))
+        return planner->known.command;
+
+    const struct command_entry *command = command_table_resolve_from(
+        planner->engine->commands, args, arg_count, planner->session->is_replaying);
+    if (args[0].size <= sizeof ending && command && !command->parent && command->child_count == 0)
+        planner->known = (struct known_name){ending, args[0].size, command};
+    return command;
+}
+
 /* The request's arguments are the batch's from `first_arg` on. Returns false if the request has to
  * wait for a later share. */
 static ALWAYS_INLINE bool plan_request(struct planner *planner, struct bytes request,
@@ -363,8 +387,7 @@ static ALWAYS_INLINE bool plan_request(struct planner *planner, struct bytes req
     const struct bytes *args = batch->args.items + first_arg;
     size_t arg_count = batch->args.count - first_arg;
 
-    const struct command_entry *command = command_table_resolve_from(
-        planner->engine->commands, args, arg_count, session->is_replaying);
+    const struct command_entry *command = find_command(planner, args, arg_count);
     atomic_store_explicit(&session->profile.last_command, command, memory_order_relaxed);
     size_t mark = reply_mark(local_reply(planner));
     enum verdict verdict =
@@ -453,6 +476,7 @@ static void plan_input(struct planner *planner)
     const char *start = rest.data;
 
     planner->ends_share = false;
+    planner->known = (struct known_name){0};
     session->is_muted = session->wants_no_replies || session->muted_requests > 0;
     while (rest.size > 0 && !planner->ends_share && batch->args.count < args_end &&
            rest.data - start < BATCH_BYTES) {

@@ -1,78 +1,105 @@
 /* A key costs two dependent cache misses, bucket and then entry, and a collection a third. Each
- * stage here is a tight loop over a group of keys, so that their misses overlap. Prefetching a few
- * commands ahead between handlers would not do: a prefetch that misses the TLB holds up the
- * instructions behind it, and only a short loop fits many such page walks in the CPU's window. */
+ * stage here works out the addresses for a group of keys, and then asks for them all in one burst.
+ * A prefetch that misses the TLB holds up the instructions behind it, so only a loop that does
+ * nothing else fits many page walks in the CPU's window. */
 
 #include "prefetch.h"
 
-#include "skerry/store/entry.h"
+#include "skerry/store/shard.h"
 
 enum { GROUP_KEYS = 128 };
 
+struct lookup {
+    struct table_probe probe;
+    struct planned_key *key;
+};
+
 struct group {
-    struct table_probe probes[GROUP_KEYS];
-    size_t probe_count;
+    struct lookup lookups[GROUP_KEYS]; /* those that have not ended */
+    size_t lookup_count;
     const struct entry *entries[GROUP_KEYS];
     size_t entry_count;
+    const void *lines[2 * GROUP_KEYS]; /* of the next burst */
     bool has_collections;
 };
 
-static size_t load_buckets(struct group *group, const struct batch *batch, const uint32_t *steps,
-                           size_t count)
+/* GCC drops a call to a function that only prefetches. */
+static ALWAYS_INLINE void load_lines(const void *const *lines, size_t count)
 {
-    size_t taken = 0, key_count = 0;
-    for (; taken < count; taken++) {
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(lines[i]);
+}
+
+/* Adds the one or two lines that a block's first 64 bytes lie in. Returns the new count. */
+static size_t add_block(const void **lines, size_t count, const void *block)
+{
+    lines[count] = block;
+    lines[count + 1] = (const char *)block + CACHE_LINE;
+    return count + 1 + ((uintptr_t)block % CACHE_LINE != 0);
+}
+
+static size_t load_buckets(struct group *group, struct batch *batch, const uint32_t *steps,
+                           size_t step_count)
+{
+    size_t taken = 0, count = 0;
+    bool has_collections = false;
+    for (; taken < step_count; taken++) {
         const struct step *step = &batch->steps.items[steps[taken]];
-        if (taken > 0 && key_count + step->key_count > GROUP_KEYS)
+        if (taken > 0 && count + step->key_count > GROUP_KEYS)
             break;
-        const struct planned_key *keys = batch->keys.items + step->first_key;
-        for (size_t i = 0; i < MIN(step->key_count, GROUP_KEYS); i++)
-            group->probes[key_count++] = table_probe_begin(keys[i].table, keys[i].hash);
-        group->has_collections |= step->command->has_collection_keys;
+        struct planned_key *key = batch->keys.items + step->first_key;
+        for (const struct planned_key *end = key + MIN(step->key_count, GROUP_KEYS); key < end;
+             key++) {
+            struct table_probe probe = table_probe_begin(&key->database->keys, key->hash);
+            group->lookups[count] = (struct lookup){probe, key};
+            group->lines[count] = probe.bucket;
+            count += probe.bucket != NULL;
+        }
+        has_collections |= step->command->has_collection_keys;
     }
-    group->probe_count = key_count;
+    load_lines(group->lines, count);
+    group->lookup_count = count;
+    group->has_collections = has_collections;
     return taken;
 }
 
-static void load_lines(const void *block)
-{
-    /* An allocation need not start on a cache line. */
-    __builtin_prefetch(block);
-    __builtin_prefetch((const char *)block + CACHE_LINE - 1);
-}
-
-/* Keeps the probes of keys that overflowed their bucket for another round. */
+/* Keeps the lookups of keys that overflowed their bucket for another round. */
 static void load_entries(struct group *group)
 {
-    size_t kept = 0, found = group->entry_count;
-    for (size_t i = 0; i < group->probe_count; i++) {
-        struct table_probe probe = group->probes[i];
-        const struct entry *entry = probe.bucket ? table_probe_advance(&probe) : NULL;
+    size_t kept = 0, found = group->entry_count, line_count = 0;
+    for (size_t i = 0; i < group->lookup_count; i++) {
+        struct lookup lookup = group->lookups[i];
+        struct entry *entry = table_probe_advance(&lookup.probe);
         if (entry) {
-            load_lines(entry);
+            lookup.key->guess = database_guess(lookup.key->database, entry);
             group->entries[found++] = entry;
-        } else if (probe.bucket) {
-            group->probes[kept++] = probe;
+            line_count = add_block(group->lines, line_count, entry);
+        } else if (lookup.probe.bucket) {
+            group->lines[line_count++] = lookup.probe.bucket;
+            group->lookups[kept++] = lookup;
         }
     }
-    group->probe_count = kept;
+    load_lines(group->lines, line_count);
+    group->lookup_count = kept;
     group->entry_count = found;
 }
 
-static void load_values(const struct group *group)
+static void load_values(struct group *group)
 {
+    size_t line_count = 0;
     for (size_t i = 0; i < group->entry_count; i++)
         if (!group->entries[i]->is_inline)
-            load_lines(form_body(group->entries[i]->words[0].form));
+            line_count =
+                add_block(group->lines, line_count, form_body(group->entries[i]->words[0].form));
+    load_lines(group->lines, line_count);
 }
 
-size_t prefetch_steps(const struct batch *batch, const uint32_t *steps, size_t count)
+size_t prefetch_steps(struct batch *batch, const uint32_t *steps, size_t count)
 {
     struct group group;
     group.entry_count = 0;
-    group.has_collections = false;
     size_t taken = load_buckets(&group, batch, steps, count);
-    while (group.probe_count > 0)
+    while (group.lookup_count > 0)
         load_entries(&group);
     if (group.has_collections)
         load_values(&group);

@@ -26,13 +26,13 @@ static void write_chunk(struct station *station)
 }
 
 /* A cancelled walk still marks every entry, so that the next one starts from a clean state. */
-static void save_entry(void *context, unsigned database, const struct entry *entry)
+static size_t save_entry(void *context, unsigned database, const struct entry *entry)
 {
     struct station *station = context;
     struct snapshot_chunk *chunk = &station->chunk;
     struct snapshot_sink *sink = station->engine->snapshot_sink;
     if (is_cancelled(station) || database >= engine_staging_database(station->engine, 0))
-        return;
+        return 0;
     /* Writes may alternate between databases, and then many chunks stay small. */
     bool is_switch = chunk->entry_count > 0 && chunk->database != database;
     if (is_switch)
@@ -40,10 +40,13 @@ static void save_entry(void *context, unsigned database, const struct entry *ent
     if (chunk->entry_count == 0 && !is_switch)
         buffer_grow(&chunk->bytes, CHUNK_CAPACITY);
     chunk->database = database;
+    size_t start = chunk->bytes.size;
     sink->encode(sink, chunk, entry);
+    size_t size = chunk->bytes.size - start;
     chunk->entry_count++;
     if (chunk->bytes.size >= CHUNK_BYTES)
         write_chunk(station);
+    return size;
 }
 
 bool snapshot_is_running(const struct call *call)
@@ -80,7 +83,7 @@ void snapshot_advance(struct station *station, int64_t now_ms)
     }
     station->has_written_chunk = false;
     for (int i = 0; i < STRIDES_PER_SLICE && !station->has_written_chunk; i++) {
-        if (walk_advance(&station->shard, ENTRIES_PER_STRIDE)) {
+        if (walk_advance(&station->shard, ENTRIES_PER_STRIDE, CHUNK_BYTES)) {
             write_chunk(station);
             if (atomic_fetch_sub(&engine->walking_shards, 1) == 1)
                 sink->finish(sink);

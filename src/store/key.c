@@ -108,6 +108,7 @@ void key_note_field_deadlines(struct key *key)
 
 static void count_out(struct database *database, const struct entry *entry)
 {
+    database->departures++;
     database->keys_with_field_deadlines -= entry->has_field_deadlines;
     if (entry->has_deadline) {
         database->keys_with_deadline--;

@@ -13,6 +13,11 @@ enum {
     SWEEP_COST_PER_REST_MS = 10000,
 };
 
+static inline struct bytes entry_key_of_item(const void *entry)
+{
+    return entry_key(entry);
+}
+
 void shard_init(struct shard *shard, unsigned database_count)
 {
     *shard = (struct shard){
@@ -36,6 +41,13 @@ void shard_destroy(struct shard *shard)
     }
     shard_free_garbage(shard, SIZE_MAX);
     memory_free(shard->databases, shard->database_count * sizeof(struct database));
+}
+
+NO_INLINE void database_open(struct database *database, struct bytes name, uint64_t hash,
+                             struct key *key)
+{
+    *key = (struct key){name, hash, database,
+                        table_find_with(&database->keys, hash, name, entry_key_of_item)};
 }
 
 /* ---- Garbage ---- */
@@ -102,7 +114,9 @@ void database_flush(struct database *database, bool lazily)
         *VECTOR_PUSH(&database->shard->garbage_tables) = database->keys;
     else
         table_clear(&database->keys, free_entry_now, NULL);
-    *database = (struct database){.interests = database->interests, .shard = database->shard};
+    *database = (struct database){.interests = database->interests,
+                                  .shard = database->shard,
+                                  .departures = database->departures + 1};
     table_init(&database->keys, entry_key_of_item);
 }
 
@@ -113,6 +127,8 @@ void database_swap(struct database *first, struct database *second)
     *second = old_first;
     first->interests = old_first.interests;
     second->interests = old_second.interests;
+    first->departures = old_first.departures + 1;
+    second->departures = old_second.departures + 1;
     database_note_use(first);
     database_note_use(second);
 }

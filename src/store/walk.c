@@ -12,10 +12,10 @@ void walk_begin(struct shard *shard, walk_saver *save, void *context)
         shard->databases[i].walk = (struct walk_position){true, i, 0};
 }
 
-static void save(struct walk *walk, unsigned number, struct entry *entry)
+static size_t save(struct walk *walk, unsigned number, struct entry *entry)
 {
     entry->snapshot_mark = walk->mark;
-    walk->save(walk->context, number, entry);
+    return walk->save(walk->context, number, entry);
 }
 
 void walk_save_early(struct key *key)
@@ -44,23 +44,28 @@ static void collect_if_unsaved(void *context, void *item)
 }
 
 static void advance_in(struct shard *shard, const struct table *keys,
-                       struct walk_position *position, size_t entry_count)
+                       struct walk_position *position, size_t entry_count, size_t bytes)
 {
     struct stride stride = {shard->walk.mark};
     VECTOR_RESERVE(&stride.unsaved, 2 * entry_count);
-    position->cursor = table_scan(keys, position->cursor, entry_count, collect_if_unsaved, &stride);
-    position->is_pending = position->cursor != 0;
-    for (size_t i = 0; i < stride.unsaved.count; i++)
-        save(&shard->walk, position->number, stride.unsaved.items[i]);
+    uint32_t next = table_scan(keys, position->cursor, entry_count, collect_if_unsaved, &stride);
+    size_t saved = 0;
+    for (size_t total = 0; saved < stride.unsaved.count && total < bytes; saved++)
+        total += save(&shard->walk, position->number, stride.unsaved.items[saved]);
+    /* Otherwise the next stride starts at the same place, and skips those that are marked now. */
+    if (saved == stride.unsaved.count) {
+        position->cursor = next;
+        position->is_pending = next != 0;
+    }
     VECTOR_FREE(&stride.unsaved);
 }
 
-bool walk_advance(struct shard *shard, size_t entry_count)
+bool walk_advance(struct shard *shard, size_t entry_count, size_t bytes)
 {
     struct walk *walk = &shard->walk;
     if (walk->flushed.count > 0) {
         struct flushed_keys *last = &walk->flushed.items[walk->flushed.count - 1];
-        advance_in(shard, &last->keys, &last->position, entry_count);
+        advance_in(shard, &last->keys, &last->position, entry_count, bytes);
         if (!last->position.is_pending) {
             *VECTOR_PUSH(&shard->garbage_tables) = last->keys;
             walk->flushed.count--;
@@ -70,7 +75,7 @@ bool walk_advance(struct shard *shard, size_t entry_count)
     for (unsigned i = 0; i < shard->database_count; i++) {
         struct database *database = &shard->databases[i];
         if (database->walk.is_pending && database->keys.count > 0) {
-            advance_in(shard, &database->keys, &database->walk, entry_count);
+            advance_in(shard, &database->keys, &database->walk, entry_count, bytes);
             return false;
         }
         database->walk.is_pending = false;

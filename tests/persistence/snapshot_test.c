@@ -112,11 +112,10 @@ Test(snapshot, holds_writes_but_not_reads_while_the_disk_is_far_behind)
     struct site site = {0};
     disk_attach(&site);
     site_start(&site, FLAGS);
-    /* Small values, so that a stride of the walk cannot reach the limit before the overwrites. */
-    site_fill(&site, 6000, 4000);
+    site_fill(&site, 200, 100000);
     struct fault *fault = disk_break(DISK_WRITE, "temp-dump.rdb", FAULT_HANG);
     EXPECT(site.client, "+Background saving started", "BGSAVE");
-    site_fill(&site, 6000, 1);
+    site_fill(&site, 200, 1);
 
     struct client *writer = instance_connect(site.server);
     client_send(writer, "SET held 1");

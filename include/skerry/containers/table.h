@@ -163,26 +163,24 @@ static ALWAYS_INLINE void *table_find_with(const struct table *table, uint64_t h
     return NULL;
 }
 
-/* A lookup in stages, for prefetching: start many, then take each one stage further in turn. */
+/* A lookup in stages, for prefetching: begin many, load their buckets, and advance each. */
 struct table_probe {
-    const struct bucket *bucket; /* NULL once there is nothing more to look at */
+    const struct bucket *bucket; /* the next to look at, or NULL */
     const struct bucket *end;    /* of its segment */
     uint8_t tag;
 };
 
-/* Starts loading the home bucket. */
 static inline struct table_probe table_probe_begin(const struct table *table, uint64_t hash)
 {
     if (!table->directory)
         return (struct table_probe){0};
     const struct segment *segment = table_row(table, table_place(hash));
     const struct bucket *home = &segment->buckets[segment_home(segment, table_place(hash))];
-    __builtin_prefetch(home);
     return (struct table_probe){home, segment->buckets + segment->bucket_count, bucket_tag(hash)};
 }
 
 /* Returns the item that the key probably has, without reading it. If the bucket has none, returns
- * NULL and starts loading the next one that may. */
+ * NULL and moves on to the next one that may. */
 static inline void *table_probe_advance(struct table_probe *probe)
 {
     const struct bucket *bucket = probe->bucket;
@@ -193,9 +191,7 @@ static inline void *table_probe_advance(struct table_probe *probe)
             __builtin_prefetch(bucket_item(bucket, slot_first(slots & (slots - 1))));
         return bucket_item(bucket, slot_first(slots));
     }
-    if (bucket->overflow && bucket + 1 < probe->end) {
+    if (bucket->overflow && bucket + 1 < probe->end)
         probe->bucket = bucket + 1;
-        __builtin_prefetch(probe->bucket);
-    }
     return NULL;
 }

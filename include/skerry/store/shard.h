@@ -18,7 +18,8 @@ struct flushed_keys {
     struct walk_position position;
 };
 
-typedef void walk_saver(void *context, unsigned database, const struct entry *entry);
+/* Returns how many bytes the entry came to. */
+typedef size_t walk_saver(void *context, unsigned database, const struct entry *entry);
 
 /* See walk.h. */
 struct walk {
@@ -33,6 +34,7 @@ struct database {
     struct table keys;      /* of struct entry */
     struct table interests; /* of struct interest */
     struct shard *shard;
+    uint64_t departures; /* grows whenever an entry leaves `keys`; it stays with the number */
     size_t keys_with_deadline;
     size_t keys_with_field_deadlines;
     __int128 deadline_sum_ms;
@@ -67,17 +69,32 @@ void shard_destroy(struct shard *shard);
 
 /* ---- Keys ---- */
 
-static inline struct bytes entry_key_of_item(const void *entry)
+/* Finds the entry whether or not it is past its deadline. */
+void database_open(struct database *database, struct bytes name, uint64_t hash, struct key *key);
+
+/* An entry that was in a database's table, and may be the one of the key that was looked for. It is
+ * safe to read until any entry leaves that table. A zeroed one is no guess. */
+struct entry_guess {
+    struct entry *entry;
+    uint64_t departures;
+};
+
+static inline struct entry_guess database_guess(const struct database *database,
+                                                struct entry *entry)
 {
-    return entry_key(entry);
+    return (struct entry_guess){entry, database->departures};
 }
 
-/* Finds the entry whether or not it is past its deadline. */
-static ALWAYS_INLINE void database_open(struct database *database, struct bytes name, uint64_t hash,
-                                        struct key *key)
+/* Like database_open, but spares the lookup if a guess made in this database is right. */
+static ALWAYS_INLINE void database_open_guessed(struct database *database, struct bytes name,
+                                                uint64_t hash, struct entry_guess guess,
+                                                struct key *key)
 {
-    *key = (struct key){name, hash, database,
-                        table_find_with(&database->keys, hash, name, entry_key_of_item)};
+    if (LIKELY(guess.entry && guess.departures == database->departures &&
+               bytes_equal(entry_key(guess.entry), name)))
+        *key = (struct key){name, hash, database, guess.entry};
+    else
+        database_open(database, name, hash, key);
 }
 
 /* Call it after changing a key whose type has field deadlines, so that the sweep finds them. */

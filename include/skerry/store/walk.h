@@ -11,8 +11,9 @@ static inline bool walk_is_running(const struct shard *shard)
     return shard->walk.save != NULL;
 }
 
-/* Goes on for about `entry_count` entries. Returns true when the walk is over. */
-bool walk_advance(struct shard *shard, size_t entry_count);
+/* Goes on for about `entry_count` entries, but saves no more once they have come to `bytes`.
+ * Returns true when the walk is over. */
+bool walk_advance(struct shard *shard, size_t entry_count, size_t bytes);
 
 void walk_save_early(struct key *key);
 
