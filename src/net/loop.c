@@ -76,20 +76,33 @@ static bool have_all_drained(struct loop *loop)
     return network->drained_count == network->running_count;
 }
 
-/* Returns how many sessions had news. */
-static size_t serve(struct loop *loop)
+/* A client that sends one command at a time waits mostly for this thread to wake up. While one is
+ * doing that, the thread stays awake a little after each reply. */
+static void plan_lingering(struct loop *loop, size_t served_count)
 {
+    int64_t now_us = served_count == 1 ? clock_steady_us() : 0;
+    bool is_in_dialogue = served_count == 1 && now_us - loop->last_lone_reply_us < DIALOGUE_GAP_US;
+    loop->linger_until_us = is_in_dialogue ? now_us + LINGER_US : 0;
+    loop->last_lone_reply_us = now_us;
+}
+
+/* Returns whether any session had news. */
+static bool serve(struct loop *loop, int64_t sleep_ms)
+{
+    loop->io->operations->wait(loop->io, sleep_ms);
+    worker_end_sleep(loop->worker);
     worker_run(loop->worker);
     size_t count = 0;
     for (struct session *session; (session = worker_next_notice(loop->worker)); count++)
         session->attend(session);
-    return count;
+    if (count > 0)
+        plan_lingering(loop, count);
+    return count > 0;
 }
 
 void loop_pump(struct loop *loop)
 {
-    loop->io->operations->wait(loop->io, 0);
-    serve(loop);
+    serve(loop, 0);
 }
 
 /* Patrols if that is due. Returns how long the loop may sleep for the next one's sake. */
@@ -104,27 +117,13 @@ static int64_t patrol(struct loop *loop)
     return loop->patrol_due_ms ? loop->patrol_due_ms - now_ms : SLEEP_FOREVER;
 }
 
-/* A client that sends one command at a time waits mostly for this thread to wake up. While one is
- * doing that, the thread stays awake a little after each reply. */
-static void plan_lingering(struct loop *loop, size_t served_count)
-{
-    int64_t now_us = served_count == 1 ? clock_steady_us() : 0;
-    bool is_in_dialogue = served_count == 1 && now_us - loop->last_lone_reply_us < DIALOGUE_GAP_US;
-    loop->linger_until_us = is_in_dialogue ? now_us + LINGER_US : 0;
-    loop->last_lone_reply_us = now_us;
-}
-
 static bool linger(struct loop *loop)
 {
     if (loop->linger_until_us == 0 || clock_steady_us() >= loop->linger_until_us) {
         loop->linger_until_us = 0;
         return false;
     }
-    loop->io->operations->wait(loop->io, 0);
-    size_t served_count = serve(loop);
-    if (served_count > 0)
-        plan_lingering(loop, served_count);
-    else
+    if (!serve(loop, 0))
         sched_yield(); /* the client may need this very core */
     return true;
 }
@@ -153,11 +152,7 @@ static void turn(struct loop *loop)
     if (UNLIKELY(loop->stop_by_us) && sleep_ms != 0)
         sleep_ms = STOPPING_POLL_MS;
     release_cached_memory(loop, sleep_ms);
-    loop->io->operations->wait(loop->io, sleep_ms);
-    worker_end_sleep(loop->worker);
-    size_t served_count = serve(loop);
-    if (served_count > 0)
-        plan_lingering(loop, served_count);
+    serve(loop, sleep_ms);
 }
 
 void *loop_main(void *argument)
