@@ -9,6 +9,7 @@ enum theme {
     KEYS,
     EXPIRY,
     DATABASES,
+    FLUSHES,
     SWAPS,
     LISTS,
     BLOCKING,
@@ -62,8 +63,8 @@ static const struct phrase {
     {DATABASES, "SELECT 0"},
     {DATABASES, "MOVE %k %b"},
     {DATABASES, "COPY %l %l DB %b"},
-    {DATABASES, "FLUSHDB"},
-    {DATABASES, "FLUSHALL ASYNC"},
+    {FLUSHES, "FLUSHDB"},
+    {FLUSHES, "FLUSHALL ASYNC"},
     {SWAPS, "SWAPDB 0 1"},
     {LISTS, "RPUSH %l %v"},
     {LISTS, "LPUSH %l %v %v"},
@@ -156,9 +157,6 @@ static void begin(void)
     for (size_t i = 0; i < THEME_COUNT; i++)
         mix.weights[i] = one_in(i == MESSAGES || i == EVENTS ? 2 : rarity) ? random_scale(3) : 0;
     mix.weights[main_themes[random_below(COUNT_OF(main_themes))]] += 2;
-    /* Which of the keys that a swap brings is served first is not defined. */
-    if (mix.weights[BLOCKING] || mix.weights[SORTED_SETS] || mix.weights[STREAMS])
-        mix.weights[SWAPS] = 0;
     if (mix.weights[EVENTS])
         simulation.settings.keyspace_events = (EVENT_NEW << 1) - 1;
 
@@ -217,6 +215,17 @@ static void send_command(struct peer *peer, struct bytes text)
     }
     peer_send(peer, "%s", buffer_text(&line))->timeout_ms = timeout_ms;
     buffer_free(&line);
+    if (bytes_is(text, "multi") || bytes_is(text, "exec") || bytes_is(text, "discard"))
+        peer->may_be_queueing = bytes_is(text, "multi");
+}
+
+/* A swap or a flush wakes many keys in no defined order, as in Redis. That shows if they have
+ * values when their clients are served: those that the swap brings, or the rest of a transaction.
+ */
+static bool has_undefined_order(const struct peer *peer, enum theme theme)
+{
+    bool may_block = mix.weights[BLOCKING] || mix.weights[SORTED_SETS] || mix.weights[STREAMS];
+    return may_block && (theme == SWAPS || (theme == FLUSHES && peer->may_be_queueing));
 }
 
 static void send_phrase(struct peer *peer, unsigned depth)
@@ -224,7 +233,8 @@ static void send_phrase(struct peer *peer, unsigned depth)
     const struct phrase *phrase;
     do
         phrase = &phrases[random_below(COUNT_OF(phrases))];
-    while (random_below(10) >= mix.weights[phrase->theme]);
+    while (random_below(10) >= mix.weights[phrase->theme] ||
+           has_undefined_order(peer, phrase->theme));
 
     for (const char *text = phrase->text; *text; text += *text == ';') {
         struct bytes command = {text, strcspn(text, ";")};

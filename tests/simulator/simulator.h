@@ -57,7 +57,8 @@ struct peer {
     struct buffer sent, received;
     VECTOR(struct request) requests;
     size_t reply_count;
-    bool is_silent; /* it sends no more */
+    bool is_silent;       /* it sends no more */
+    bool may_be_queueing; /* it has sent MULTI, and no EXEC or DISCARD since */
     enum ending ending;
 
     /* The scenario's. */
