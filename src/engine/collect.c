@@ -17,7 +17,7 @@ static struct span take_replies(struct part *part, size_t count)
     return (struct span){&part->reply, from, ends[part->collected - 1]};
 }
 
-static void append_span(struct reply *output, struct span span)
+static ALWAYS_INLINE void append_span(struct reply *output, struct span span)
 {
     reply_append_range(output, span.reply, span.from, span.to);
 }
@@ -58,17 +58,19 @@ static void merge_pieces(struct batch *batch, const struct step *pieces, struct 
 static void collect_steps(struct batch *batch, uint32_t from, uint32_t to, struct reply *output)
 {
     const struct step *step = &batch->steps.items[from], *end = &batch->steps.items[to];
+    struct part *first_part = &batch->parts[step->part];
+    if (first_part->steps.count == batch->steps.count) {
+        append_span(output, take_replies(first_part, to - from));
+        return;
+    }
+    /* One at a time: where a run of steps in one part ends is not for the CPU to predict. */
     while (step < end) {
         if (step->is_piece) {
             merge_pieces(batch, step, output);
             step += step->piece_count;
-            continue;
+        } else {
+            append_span(output, take_replies(&batch->parts[step++->part], 1));
         }
-        /* Neighbours in one part are copied together. */
-        const struct step *first = step++;
-        while (step < end && step->part == first->part && !step->is_piece)
-            step++;
-        append_span(output, take_replies(&batch->parts[first->part], (size_t)(step - first)));
     }
 }
 

@@ -187,8 +187,9 @@ void plan_internal(struct batch *batch, struct session *session,
 
 /* ---- lending.c ---- */
 
-/* Runs those of the shards that nobody else holds, up to the newest ticket. */
-void lending_run(struct worker *worker, shard_set shards);
+/* Runs those of the shards that nobody else holds, up to the newest ticket. For a batch that
+ * the worker has `published` in this turn, if any, it waits briefly for those that are held. */
+void lending_run(struct worker *worker, shard_set shards, const struct batch *published);
 
 /* ---- outlet.c ---- */
 

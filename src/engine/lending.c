@@ -1,9 +1,20 @@
 /* Who runs a shard: whoever has work for it and finds it free. A worker that publishes a batch
  * takes the batch's shards in turn instead of waking their threads. If a shard is held, its holder
- * looks for new batches after putting it back, so the publisher can leave it. */
+ * looks for new batches after putting it back, so the publisher can leave it.
+ *
+ * Running a batch on another core than the one that planned it moves several cache lines for each
+ * command. So all workers take shards in the same order, and follow each other through them:
+ *
+ *     worker 0    | plan | shard 0 | shard 1 | collect | plan | shard 0 |
+ *     worker 1              | plan | shard 0 | shard 1 | collect | plan |
+ */
 
 #include "internal.h"
 #include "run.h"
+
+/* A worker waits for those ahead of it about as long as its own batch takes to run. After that
+ * their thread may not be running at all, so it passes them. */
+enum { PAUSES_PER_STEP = 4 };
 
 static void finish_parts(struct worker *worker, struct batch *batch, unsigned count)
 {
@@ -86,14 +97,21 @@ static void run_shard(struct worker *worker, unsigned shard, uint64_t end_ticket
     }
 }
 
-void lending_run(struct worker *worker, shard_set shards)
+static void wait_for_turn(struct reader *reader, uint64_t ticket, size_t *pauses_left)
 {
+    for (; *pauses_left > 0 && reader_is_held_before(reader, ticket); --*pauses_left)
+        cpu_pause();
+}
+
+void lending_run(struct worker *worker, shard_set shards, const struct batch *published)
+{
+    uint64_t own_ticket = published ? published->ticket : 0;
+    size_t pauses_left = published ? published->steps.count * PAUSES_PER_STEP : 0;
     uint64_t end_ticket = atomic_load(&worker->engine->mailbox.next_ticket);
     while (shards) {
-        /* Each worker starts with its own shard and goes round, so that they seldom collide. */
-        shard_set onward = shards >> worker->index << worker->index;
-        unsigned shard = shards_first(onward ? onward : shards);
+        unsigned shard = shards_first(shards);
         shards &= ~shard_bit(shard);
+        wait_for_turn(&worker->engine->stations[shard].reader, own_ticket, &pauses_left);
         run_shard(worker, shard, end_ticket, &shards);
     }
     /* Only now, because the journal may make a system call, and no shard should wait for that. */

@@ -68,6 +68,12 @@ static inline uint64_t reader_cursor(struct reader *reader)
     return atomic_load(&reader->state) / 2;
 }
 
+static inline bool reader_is_held_before(struct reader *reader, uint64_t ticket)
+{
+    uint64_t state = atomic_load(&reader->state);
+    return state % 2 == 1 && state / 2 < ticket;
+}
+
 static inline bool reader_take(struct reader *reader, uint64_t *cursor)
 {
     uint64_t state = atomic_load(&reader->state);

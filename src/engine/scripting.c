@@ -93,7 +93,7 @@ bool script_serve_others(struct call *call)
     struct engine *engine = call->engine;
     INVARIANT(run_scope(call) == engine->all_shards && gate_is_closed(engine, GATE_BUSY));
     /* Batches that this thread finished just before the script may still wait for the outlet. */
-    lending_run(worker, 0);
+    lending_run(worker, 0, NULL);
     engine->host.pump(engine->host.context, worker->index);
     return !worker->is_stopping;
 }

@@ -84,7 +84,7 @@ static NO_INLINE bool publish_in_full_ring(struct worker *worker, struct batch *
 {
     struct engine *engine = worker->engine;
     shared_set_add(&engine->mailbox.waiting_workers, worker->index);
-    lending_run(worker, engine->all_shards);
+    lending_run(worker, engine->all_shards, NULL);
     outlet_run(engine);
     return mailbox_publish(worker, batch, to_run);
 }
@@ -124,7 +124,8 @@ static int64_t next_alarm_ms(const struct worker *worker)
     return MIN(MIN(chore_ms, timeout_ms), pause_ms);
 }
 
-static void plan(struct worker *worker, shard_set *to_run)
+/* Returns the batch that it has published, if any. */
+static const struct batch *plan(struct worker *worker, shard_set *to_run)
 {
     bool has_chore = false;
     if (next_alarm_ms(worker) != TABLE_NEVER) {
@@ -134,10 +135,10 @@ static void plan(struct worker *worker, shard_set *to_run)
         has_chore = next_chore_ms(worker) <= now_ms;
     }
     if (!can_plan(worker))
-        return;
+        return NULL;
     bool must_evict = eviction_review(worker);
     if (!has_chore && !must_evict && !has_work_to_plan(worker))
-        return;
+        return NULL;
 
     struct batch *batch = begin_batch(worker);
     if (has_chore)
@@ -146,10 +147,12 @@ static void plan(struct worker *worker, shard_set *to_run)
     jobs_plan(worker, batch);
     batch->lead_step_count = (uint32_t)batch->steps.count;
     plan_sessions(worker, batch, false);
-    if (batch->shards)
-        publish(worker, batch, to_run);
-    else
+    if (!batch->shards) {
         receive_batch(&batch->letter, worker);
+        return NULL;
+    }
+    publish(worker, batch, to_run);
+    return worker->unpublished ? NULL : batch;
 }
 
 static void retry(struct worker *worker, shard_set *to_run)
@@ -185,15 +188,16 @@ void worker_run(struct worker *worker)
     if (UNLIKELY(has_retry_offer))
         atomic_store(&worker->has_retry_offer, false);
 
+    const struct batch *published = NULL;
     if (UNLIKELY(gate_is_closed(worker->engine, GATE_BUSY))) {
         run_beside_script(worker, has_retry_offer);
     } else {
         if (UNLIKELY(has_retry_offer))
             retry(worker, &to_run);
-        plan(worker, &to_run);
+        published = plan(worker, &to_run);
     }
     if (to_run)
-        lending_run(worker, to_run);
+        lending_run(worker, to_run, published);
     open_letters(worker);
     statistics_end_turn(worker);
 }

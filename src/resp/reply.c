@@ -287,15 +287,13 @@ void reply_rewind(struct reply *reply, size_t mark)
     reply->text.size = mark;
 }
 
-void reply_append_range(struct reply *reply, const struct reply *source, size_t from, size_t to)
+void reply_share_attachments(struct reply *reply, const struct reply *source, size_t from,
+                             size_t to)
 {
-    if (from == to)
-        return;
     for (size_t i = first_attachment_after(source, from); i < source->attachments.count; i++) {
         const struct attachment *attachment = &source->attachments.items[i];
         if (attachment->offset >= to)
             break;
         attach(reply, reply->text.size + attachment->offset - from, attachment->blob);
     }
-    reply_raw(reply, (struct bytes){source->text.data + from, to - from});
 }

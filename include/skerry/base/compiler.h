@@ -19,6 +19,16 @@
 
 enum { CACHE_LINE = 64 };
 
+/* One turn of a loop that waits for another core: some tens of nanoseconds. */
+static inline void cpu_pause(void)
+{
+#if defined(__x86_64__)
+    __builtin_ia32_pause();
+#elif defined(__aarch64__)
+    __asm__ volatile("isb");
+#endif
+}
+
 /* Logs the broken invariant and aborts. */
 _Noreturn void invariant_failed(const char *condition, const char *file, int line);
 

@@ -16,7 +16,7 @@ struct worker;
 struct session;
 
 /* One turn: opens letters, publishes a batch from the ready sessions, runs the shards that nobody
- * else is running, and collects finished batches. It never waits. */
+ * else is running, and collects finished batches. It never sleeps. */
 void worker_run(struct worker *worker);
 
 /* The next session that has new output or has finished, or NULL. */

@@ -107,5 +107,17 @@ static inline bool reply_is_error_at(const struct reply *reply, size_t mark)
 /* Takes back everything written since the mark. */
 void reply_rewind(struct reply *reply, size_t mark);
 
+/* The part of reply_append_range that is not inline. */
+void reply_share_attachments(struct reply *reply, const struct reply *source, size_t from,
+                             size_t to);
+
 /* Appends what `source` holds between two of its marks, sharing the attachments. */
-void reply_append_range(struct reply *reply, const struct reply *source, size_t from, size_t to);
+static inline void reply_append_range(struct reply *reply, const struct reply *source, size_t from,
+                                      size_t to)
+{
+    if (from == to)
+        return;
+    if (UNLIKELY(source->attachments.count > 0))
+        reply_share_attachments(reply, source, from, to);
+    reply_raw(reply, (struct bytes){source->text.data + from, to - from});
+}
