@@ -125,6 +125,7 @@ static void end_snapshot(struct replica *replica, const char *mark)
     /* A replica looks for the mark only at the end of what it has read, so nothing may follow the
      * mark until it says that it has loaded. */
     replica->acknowledged_us = clock_steady_us();
+    replica->may_be_loading = true;
     if (replica->wants_only_snapshot)
         replica_drop(replica, NULL);
     else if (replica->takes_end_mark)

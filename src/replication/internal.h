@@ -55,6 +55,7 @@ struct replica {
 
     int64_t acknowledged_offset, synced_offset;
     int64_t acknowledged_us;
+    bool may_be_loading; /* it was sent a snapshot, and has not acknowledged anything since */
 };
 
 enum link_state {

@@ -66,8 +66,8 @@ static bool has_timed_out(const struct replica *replica, int64_t now_us)
     int64_t timeout_us = replica->replication->settings->replication_timeout_seconds * SECOND_US;
     int64_t silent_us = (clock_wall_ms() - replica->session->profile.active_ms) * 1000;
     if (replica->state == REPLICA_ONLINE)
-        return replica->uses_psync && now_us - replica->acknowledged_us > timeout_us &&
-               replica->acknowledged_offset > 0;
+        return replica->uses_psync && !replica->may_be_loading &&
+               now_us - replica->acknowledged_us > timeout_us;
     return (replica->state == REPLICA_LOADS || replica_unsent_bytes(replica) > 0) &&
            silent_us > timeout_us;
 }

@@ -19,6 +19,7 @@ static void acknowledge(struct call *call, struct replica *replica)
         number_parse_integer(call->args[4], &offset))
         replica->synced_offset = MAX(replica->synced_offset, offset);
     replica->acknowledged_us = clock_steady_us();
+    replica->may_be_loading = false;
     if (replica->state == REPLICA_LOADS)
         replica_go_online(replica);
 

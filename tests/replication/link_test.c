@@ -1,6 +1,7 @@
 /* Links that break, through a relay that cuts them at chosen bytes. */
 #include <poll.h>
 #include <pthread.h>
+#include <signal.h>
 #include <stdatomic.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -132,5 +133,18 @@ Test(link, a_broken_full_sync_leaves_the_old_data)
     nodes_require_equal(primary, replica);
     instance_stop(replica);
     relay_stop(&relay);
+    instance_stop(primary);
+}
+
+Test(link, a_silent_replica_is_dropped_though_nothing_was_ever_written)
+{
+    struct instance *primary = node_start(2, "--repl-ping-replica-period 1000");
+    struct instance *replica = node_start(2, "");
+    node_follow(replica, primary->port);
+    node_await(primary, "state=online,offset=0");
+    kill(replica->process->id, SIGSTOP);
+    NODE_EXPECT(primary, "+OK", "CONFIG SET repl-timeout 1");
+    node_await(primary, "connected_slaves:0");
+    instance_kill(replica);
     instance_stop(primary);
 }
