@@ -2,9 +2,9 @@
  *
  * During a rewrite there are two increments, and both get every change:
  *
- *     old   | ...................................... |        named by the manifest until the
- * commit new                  | ....................... | ... |  named by it from then on ^ cut:
- * the new base       ^ commit
+ *     old   | ........................... |         named by the manifest until the commit
+ *     new         | ..................... | ... |   named by it from then on
+ *                 ^ cut: the new base     ^ commit
  *
  * So the manifest changes once, no append ever waits for a rewrite, and a rewrite that fails leaves
  * nothing behind. It is also the only cure for a failed fsync, after which the old file cannot be
@@ -75,8 +75,8 @@ void appender_note_commit(struct appender *appender, bool is_committed);
 /* The file is binding, but might not survive a power cut. */
 void appender_distrust(struct appender *appender, struct increment *increment, int error);
 
-/* Closes the file. With the last one it also stops
- * reading the journal, and first syncs a binding file. */
+/* Closes the file. With the last one it also stops reading the journal, and first syncs a binding
+ * file. */
 void appender_drop(struct appender *appender, struct increment *increment);
 
 /* ---- For the persistence thread, from inside the monitor, which they may leave meanwhile ---- */

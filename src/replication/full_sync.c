@@ -2,8 +2,8 @@
  * that are waiting when it begins.
  *
  *     +FULLRESYNC <id> <offset>
- *     $EOF:<mark>  the RDB  <mark>        or, for a replica that cannot take that:  $<size>  the
- * RDB the stream from <offset> on
+ *     $EOF:<mark>  the RDB  <mark>     or, for a replica that cannot take that:  $<size>  the RDB
+ *     the stream from <offset> on
  */
 
 #include <inttypes.h>

@@ -99,8 +99,7 @@ static void demote(struct call *call, void *context)
     monitor_leave(&replication->monitor);
 }
 
-/* Replicas are dropped so that they reconnect and learn the new name. They resume where they were.
- */
+/* Replicas are dropped so that they reconnect and learn the new name. They can then resume. */
 static void promote(struct call *call, void *context)
 {
     struct replication *replication = context;

@@ -1,5 +1,4 @@
-/* INFO. Sections and fields have Redis's names. A field that Skerry does not measure is left out.
- */
+/* INFO. Sections and fields have Redis's names. What Skerry does not measure is left out. */
 #include "info.h"
 
 void info_add_field(struct report *report, const char *name, const char *format, ...)
