@@ -1,14 +1,12 @@
 #include "server.h"
 
 #include <inttypes.h>
-#include <signal.h>
 #include <stdio.h>
-#include <unistd.h>
 
 #include "crash.h"
-#include "failure.h"
 #include "metrics.h"
 #include "service.h"
+#include "shutdown.h"
 #include "skerry/base/clock.h"
 #include "skerry/base/keyhash.h"
 #include "skerry/base/log.h"
@@ -33,86 +31,6 @@ struct command_table *server_create_commands(struct server *server)
     persistence_register(table, server ? server->persistence : NULL);
     replication_register(table, server ? server->replication : NULL);
     return table;
-}
-
-/* ---- Signals ----
- *
- * No handler ever runs. Every thread blocks the signals that stop the server, and the main thread
- * takes them with sigwaitinfo. One that comes during start-up waits its turn. */
-
-static sigset_t stop_signals(void)
-{
-    sigset_t signals;
-    sigemptyset(&signals);
-    sigaddset(&signals, SIGINT);
-    sigaddset(&signals, SIGTERM);
-    return signals;
-}
-
-static void take_over_signals(struct server *server)
-{
-    server->main_thread = pthread_self();
-    signal(SIGPIPE, SIG_IGN);
-    signal(SIGHUP, SIG_IGN);
-    signal(SIGXFSZ, SIG_IGN); /* a file size limit is then a write error, like a full disk */
-    sigset_t signals = stop_signals();
-    pthread_sigmask(SIG_BLOCK, &signals, NULL);
-}
-
-void server_request_stop(struct server *server)
-{
-    pthread_sigqueue(server->main_thread, SIGTERM, (union sigval){.sival_ptr = server});
-}
-
-void server_exit_despite_script(void *context)
-{
-    struct server *server = context;
-    persistence_sync_for_exit(server->persistence);
-    log_line(LOG_WARNING, "Stopped without saving, because a script is still running");
-    _exit(0);
-}
-
-static bool is_stop_pending(void)
-{
-    sigset_t pending;
-    sigpending(&pending);
-    return sigismember(&pending, SIGINT) || sigismember(&pending, SIGTERM);
-}
-
-static enum final_save final_save_for(const struct config *config, int signal_number)
-{
-    int64_t choice = signal_number == SIGINT ? config->save_on_sigint : config->save_on_sigterm;
-    if (choice == SIGNAL_SAVE_DEFAULT)
-        return FINAL_SAVE_BY_RULES;
-    return choice == SIGNAL_SAVE ? FINAL_SAVE_ALWAYS : FINAL_SAVE_NEVER;
-}
-
-/* Returns false if the final save failed, and the server goes on so that nothing is lost. */
-static bool wait_for_stop(struct server *server)
-{
-    sigset_t signals = stop_signals();
-    siginfo_t received;
-    while (sigwaitinfo(&signals, &received) < 0)
-        continue;
-    bool is_command = received.si_code == SI_QUEUE && received.si_value.sival_ptr == server;
-    const char *signal_name = received.si_signo == SIGINT ? "SIGINT" : "SIGTERM";
-    log_line(LOG_NOTICE, "Received %s: finishing the work in flight",
-             is_command ? "SHUTDOWN" : signal_name);
-
-    /* While a busy script holds this up, clients can still connect and end it. */
-    jobs_wait_for_planned(server->engine);
-
-    enum final_save final_save =
-        is_command ? server->final_save : final_save_for(&server->config, received.si_signo);
-    if (persistence_prepare_to_stop(server->persistence, final_save))
-        return true;
-    if (is_command && server->is_stop_forced)
-        return persistence_prepare_to_stop(server->persistence, FINAL_SAVE_NEVER);
-    log_line(LOG_WARNING,
-             "Not stopping, because the data is not saved. SHUTDOWN NOSAVE stops anyway");
-    server->failed_stops++;
-    condition_signal(server->stop_failed);
-    return false;
 }
 
 /* ---- Starting ---- */
@@ -201,7 +119,7 @@ static bool start(struct server *server, struct buffer *error)
     server->persistence = persistence_create(settings);
     server->replication = replication_create(settings, server->persistence, server->tls);
     server->migrate_pool = target_pool_create();
-    server->scripts = scripts_create(settings, server_exit_despite_script, server);
+    server->scripts = scripts_create(settings, shutdown_despite_script, server);
     server->commands = server_create_commands(server);
     server_rename_commands(server);
     server->engine =
@@ -222,7 +140,7 @@ static bool observe_loading(void *context, uint64_t loaded_bytes, uint64_t total
         network_begin_accepting(server->network);
         service_report_loading(server->service, loaded_bytes, total_bytes);
     }
-    return !is_stop_pending();
+    return !shutdown_is_pending();
 }
 
 /* ---- What the log says at start-up ---- */
@@ -276,7 +194,7 @@ static bool load_and_serve(struct server *server, struct buffer *error)
         return false;
     struct load_observer observer = {observe_loading, server};
     if (!persistence_start(server->persistence, server->engine, observer, error)) {
-        if (!is_stop_pending())
+        if (!shutdown_is_pending())
             return false;
         log_line(LOG_NOTICE, "Asked to stop while loading");
         return true;
@@ -290,7 +208,7 @@ static bool load_and_serve(struct server *server, struct buffer *error)
     else
         log_ready(&server->config);
     service_report_ready(server->service);
-    while (!wait_for_stop(server))
+    while (!shutdown_wait(server))
         continue;
     return true;
 }
@@ -301,7 +219,7 @@ bool server_run(struct server *server, struct buffer *error)
     if (!server->service)
         return false;
     crash_reports_enable();
-    take_over_signals(server);
+    shutdown_take_signals(server);
     choose_secrets(server);
     server->started_us = clock_steady_us();
 

@@ -51,13 +51,6 @@ struct server {
  * If it cannot start, it appends one line to `error` and returns false. */
 MUST_CHECK bool server_run(struct server *server, struct buffer *error);
 
-/* Any thread may ask. */
-void server_request_stop(struct server *server);
-
-/* For a worker, while a busy script holds the shards. The script may be half done, so nothing more
- * must be run, journaled or saved. */
-_Noreturn void server_exit_despite_script(void *context);
-
 /* Every command of every subsystem. `server` may be NULL for a table that will only be read. */
 struct command_table *server_create_commands(struct server *server);
 

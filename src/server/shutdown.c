@@ -1,7 +1,92 @@
-/* SHUTDOWN. */
-#include "server.h"
+#include "shutdown.h"
+
+#include <signal.h>
+#include <unistd.h>
+
+#include "skerry/base/log.h"
 #include "skerry/engine/gates.h"
 #include "skerry/engine/scripting.h"
+
+/* ---- Signals ----
+ *
+ * No handler ever runs. Every thread blocks the signals that stop the server, and the main thread
+ * takes them with sigwaitinfo. One that comes during start-up waits its turn. */
+
+static sigset_t stop_signals(void)
+{
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGTERM);
+    return signals;
+}
+
+void shutdown_take_signals(struct server *server)
+{
+    server->main_thread = pthread_self();
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGHUP, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN); /* a file size limit is then a write error, like a full disk */
+    sigset_t signals = stop_signals();
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+}
+
+static void request_stop(struct server *server)
+{
+    pthread_sigqueue(server->main_thread, SIGTERM, (union sigval){.sival_ptr = server});
+}
+
+void shutdown_despite_script(void *context)
+{
+    struct server *server = context;
+    persistence_sync_for_exit(server->persistence);
+    log_line(LOG_WARNING, "Stopped without saving, because a script is still running");
+    _exit(0);
+}
+
+bool shutdown_is_pending(void)
+{
+    sigset_t pending;
+    sigpending(&pending);
+    return sigismember(&pending, SIGINT) || sigismember(&pending, SIGTERM);
+}
+
+static enum final_save final_save_for(const struct config *config, int signal_number)
+{
+    int64_t choice = signal_number == SIGINT ? config->save_on_sigint : config->save_on_sigterm;
+    if (choice == SIGNAL_SAVE_DEFAULT)
+        return FINAL_SAVE_BY_RULES;
+    return choice == SIGNAL_SAVE ? FINAL_SAVE_ALWAYS : FINAL_SAVE_NEVER;
+}
+
+bool shutdown_wait(struct server *server)
+{
+    sigset_t signals = stop_signals();
+    siginfo_t received;
+    while (sigwaitinfo(&signals, &received) < 0)
+        continue;
+    bool is_command = received.si_code == SI_QUEUE && received.si_value.sival_ptr == server;
+    const char *signal_name = received.si_signo == SIGINT ? "SIGINT" : "SIGTERM";
+    log_line(LOG_NOTICE, "Received %s: finishing the work in flight",
+             is_command ? "SHUTDOWN" : signal_name);
+
+    /* While a busy script holds this up, clients can still connect and end it. */
+    jobs_wait_for_planned(server->engine);
+
+    enum final_save final_save =
+        is_command ? server->final_save : final_save_for(&server->config, received.si_signo);
+    if (persistence_prepare_to_stop(server->persistence, final_save))
+        return true;
+    if (is_command && server->is_stop_forced)
+        return persistence_prepare_to_stop(server->persistence, FINAL_SAVE_NEVER);
+    log_line(LOG_WARNING,
+             "Not stopping, because the data is not saved. SHUTDOWN NOSAVE stops anyway");
+    server->failed_stops++;
+    condition_signal(server->stop_failed);
+    return false;
+}
+
+/* ---- SHUTDOWN ---- */
 
 enum { NOSAVE = 1 << 0, SAVE = 1 << 1, NOW = 1 << 2, FORCE = 1 << 3, ABORT = 1 << 4 };
 
@@ -45,7 +130,7 @@ static void shutdown_command(struct call *call)
     }
     if (script_is_in_the_way(call)) {
         if (options & NOSAVE)
-            server_exit_despite_script(server);
+            shutdown_despite_script(server);
         gate_reply_error(call->engine, GATE_BUSY, call->reply);
         return;
     }
@@ -54,7 +139,7 @@ static void shutdown_command(struct call *call)
                              : options & SAVE ? FINAL_SAVE_ALWAYS
                                               : FINAL_SAVE_BY_RULES;
         server->is_stop_forced = options & FORCE;
-        server_request_stop(server);
+        request_stop(server);
     }
     if (server->failed_stops > failed_before ||
         !call_await(call, server->stop_failed, 0, failed_before))
