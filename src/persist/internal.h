@@ -12,6 +12,8 @@
 #include "skerry/persist/loader.h"
 #include "skerry/persist/persistence.h"
 
+enum { SECOND_US = 1000 * 1000 };
+
 /* In order of urgency. */
 enum task_kind { TASK_STOP_AOF, TASK_SAVE, TASK_REWRITE, TASK_RELOAD, TASK_COUNT };
 
@@ -100,6 +102,13 @@ static inline bool lacks_sound_aof(struct persistence *persistence)
            task_is_under_way(&persistence->tasks[TASK_STOP_AOF]);
 }
 
+/* ---- save_rules.c ---- */
+
+bool has_save_rules(const struct settings *settings);
+
+/* From inside the monitor: when a save is due, or when to ask again. */
+int64_t save_rules_next_us(const struct persistence *persistence, int64_t now_us);
+
 /* ---- tasks.c ---- */
 
 /* From inside the monitor. Returns the number of the run that will serve the request. */
@@ -108,8 +117,6 @@ uint64_t task_request(struct persistence *persistence, enum task_kind kind);
 /* From inside the monitor. */
 void task_cancel_running(struct persistence *persistence);
 void tasks_review_save_gate(struct persistence *persistence);
-
-bool has_save_rules(const struct settings *settings);
 
 /* From inside the monitor: requests the tasks that settings or failures call for, and returns when
  * to look again. */

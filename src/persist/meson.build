@@ -11,6 +11,7 @@ sources += files(
   'recovery.c',
   'replayer.c',
   'save.c',
+  'save_rules.c',
   'source.c',
   'tasks.c',
 )

@@ -192,8 +192,8 @@ static struct task_status read_task(const struct persistence *persistence, enum 
         .has_failed = task->consecutive_failures > 0,
         .count = task->started,
         .consecutive_failures = task->consecutive_failures,
-        .last_seconds = task->finished ? task->duration_us / 1000000 : -1,
-        .current_seconds = is_running ? running_us / 1000000 : -1,
+        .last_seconds = task->finished ? task->duration_us / SECOND_US : -1,
+        .current_seconds = is_running ? running_us / SECOND_US : -1,
     };
 }
 
