@@ -86,10 +86,7 @@ const char *site_find_file(struct site *site, const char *pattern)
 
 void site_await_tasks(const struct site *site)
 {
-    EXPECT_SOON(site->client,
-                "matches \"*rdb_bgsave_in_progress:0*aof_rewrite_in_progress:0*"
-                "aof_rewrite_scheduled:0*\"",
-                "INFO persistence");
+    client_await_tasks(site->client);
 }
 
 bool site_is_ok(const struct site *site, const char *field)

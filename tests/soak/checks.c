@@ -2,17 +2,9 @@
 #include "soak/soak.h"
 #include "support/scratch.h"
 
-static void await_tasks(const struct node *node)
-{
-    EXPECT_SOON(node->client,
-                "matches \"*rdb_bgsave_in_progress:0*aof_rewrite_in_progress:0*"
-                "aof_rewrite_scheduled:0*\"",
-                "INFO persistence");
-}
-
 void checks_note_descriptors(struct node *node, size_t client_count)
 {
-    await_tasks(node);
+    client_await_tasks(node->client);
     WAIT_UNTIL(client_info_number(node->client, "connected_clients") == (int64_t)client_count);
     node->idle_descriptors = process_count_descriptors(node->server->process);
 }
@@ -48,7 +40,7 @@ static void require_same_from_aof(const struct node *primary, const struct node 
 {
     const char *folder = scratch_folder();
     EXPECT(node->client, "+OK", "CONFIG SET auto-aof-rewrite-percentage 0");
-    await_tasks(node);
+    client_await_tasks(node->client);
     struct process *copying = PROCESS_RUN("cp -r \"%s/appendonlydir\" \"%s\"",
                                           node->server->options.process.folder, folder);
     REQUIRE(copying->status == 0, "%s", process_output(copying));
@@ -85,7 +77,7 @@ void checks_measure_empty(const struct node nodes[SIDE_COUNT], int64_t used_byte
         struct client *client = nodes[side].client;
         EXPECT(client, "+OK", "SCRIPT FLUSH SYNC");
         EXPECT(client, "+OK", "SLOWLOG RESET");
-        await_tasks(&nodes[side]);
+        client_await_tasks(client);
         WAIT_UNTIL(client_info_number(client, "lazyfree_pending_objects") == 0);
         used_bytes[side] = client_info_number(client, "used_memory");
     }

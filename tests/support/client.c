@@ -349,3 +349,11 @@ int64_t client_info_number(struct client *client, const char *field)
 {
     return strtoll(client_info_field(client, field), NULL, 10);
 }
+
+void client_await_tasks(struct client *client)
+{
+    EXPECT_SOON(client,
+                "matches \"*rdb_bgsave_in_progress:0*aof_rewrite_in_progress:0*"
+                "aof_rewrite_scheduled:0*\"",
+                "INFO persistence");
+}

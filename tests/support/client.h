@@ -53,6 +53,9 @@ struct response client_take(struct client *client);
 const char *client_info_field(struct client *client, const char *field);
 int64_t client_info_number(struct client *client, const char *field);
 
+/* Waits until no save or rewrite runs or is scheduled. */
+void client_await_tasks(struct client *client);
+
 /* Sends a command, and fails the test unless the reply matches the pattern. */
 #define EXPECT(client, pattern, ...) client_expect(__FILE__, __LINE__, client, pattern, __VA_ARGS__)
 
