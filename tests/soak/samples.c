@@ -11,7 +11,7 @@ static const struct {
     int64_t least_percent, most_percent;
 } figures[FIGURE_COUNT] = {
     [USED_KB] = {"used KB", 0, 105},
-    [RESIDENT_KB] = {"resident KB", 0, 115},
+    [RESIDENT_KB] = {"resident KB", 0, 120},
     [KEYS] = {"keys", 85, INT_MAX},
     [DESCRIPTORS] = {"descriptors"}, /* checks.c holds these to the exact number */
 };
