@@ -1,6 +1,9 @@
 # Tests are small programs that mostly wait, so they are built for a quick build, not for speed.
 test_options = ['b_lto=false', 'optimization=1']
+# Where the library has machine code beside its bytecode, tests link without optimizing it again.
+test_link_args = get_option('c_args').contains('-ffat-lto-objects') ? ['-fno-lto'] : []
 test_environment = declare_dependency(
+  link_args: test_link_args,
   include_directories: include_directories('.', '../src'),
   compile_args: [
     '-DSKERRY_SOURCE_ROOT="@0@"'.format(meson.project_source_root()),
@@ -115,6 +118,7 @@ disk_shim = shared_module('disk-shim', 'persistence/shim.c',
 
 reference_generator = executable('generate-reference', 'reference/generate.c',
   include_directories: '../src',
+  link_args: test_link_args,
   dependencies: skerry,
   override_options: test_options,
 )
