@@ -12,7 +12,8 @@ rm -rf "$build/debian"
 meson install -C "$build" --no-rebuild --quiet --destdir "$root"
 install -D -m 0644 -t "$root/lib/systemd/system" "$here"/skerry.{service,socket}
 install -D -m 0644 -t "$root/etc/skerry" "$here/skerry.conf"
-install -D -m 0644 -t "$root/usr/share/doc/skerry" "$here/../README.md" "$here"/../docs/*.md
+install -D -m 0644 -t "$root/usr/share/doc/skerry" "$here/../README.md"
+install -D -m 0644 -t "$root/usr/share/doc/skerry/docs" "$here"/../docs/*
 install -D -m 0755 "$here/postinst.sh" "$root/DEBIAN/postinst"
 install -D -m 0755 "$here/prerm.sh" "$root/DEBIAN/prerm"
 gzip -9n "$root/usr/share/man/man1/skerry-server.1"
