@@ -11,7 +11,6 @@ sources += files(
   'payload.c',
   'put.c',
   'splitter.c',
-  'digest.c',
   'encode.c',
   'encode_stream.c',
   'listpack.c',
