@@ -155,3 +155,4 @@ endforeach
 
 subdir('simulator')
 subdir('soak')
+subdir('fuzz')

@@ -106,7 +106,7 @@ static inline struct bytes bytes_at(lua_State *lua, int index)
     return data ? (struct bytes){data, size} : BYTES("");
 }
 
-static inline struct bytes check_bytes(lua_State *lua, int index)
+static inline struct bytes require_bytes(lua_State *lua, int index)
 {
     struct bytes bytes;
     bytes.data = luaL_checklstring(lua, index, &bytes.size);

@@ -251,7 +251,7 @@ static void unpack_value(struct unpacker *unpacker)
  * offset it returns all values, and only them. */
 static int unpack_some(lua_State *lua, int limit, int offset)
 {
-    struct bytes input = check_bytes(lua, 1);
+    struct bytes input = require_bytes(lua, 1);
     if (offset < 0 || limit < 0)
         return luaL_error(lua, "Invalid request to unpack with offset of %d and limit of %d.",
                           offset, limit);

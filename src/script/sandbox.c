@@ -206,7 +206,7 @@ static int load_text(lua_State *lua, struct bytes source, const char *chunk_name
 
 static int base_loadstring(lua_State *lua)
 {
-    struct bytes source = check_bytes(lua, 1);
+    struct bytes source = require_bytes(lua, 1);
     return load_text(lua, source, luaL_optstring(lua, 2, source.data));
 }
 

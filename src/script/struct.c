@@ -136,7 +136,7 @@ static uint64_t bits_of(struct field field, double number)
 
 static void pack_text(lua_State *lua, struct field field, int argument)
 {
-    struct bytes text = check_bytes(lua, argument);
+    struct bytes text = require_bytes(lua, argument);
     luaL_argcheck(lua, text.size >= field.size, argument, "string too short");
     /* Lua ends every string with a NUL. */
     size_t size = field.size > 0 ? field.size : text.size + (field.kind == FIELD_STRING);
@@ -202,7 +202,7 @@ static int unpack(lua_State *lua)
 {
     enum { FIRST_RESULT = 3 };
     struct format format = format_of(lua);
-    struct bytes data = check_bytes(lua, 2);
+    struct bytes data = require_bytes(lua, 2);
     lua_Integer start = luaL_optinteger(lua, 3, 1);
     luaL_argcheck(lua, start > 0, 3, "offset must be 1 or greater");
     lua_settop(lua, FIRST_RESULT - 1);

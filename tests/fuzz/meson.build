@@ -1,0 +1,41 @@
+# Each __wrap_NAME in this folder takes the place of NAME.
+replaced = [
+  'clock_steady_us',
+  'clock_wall_ms',
+  'clock_wall_us',
+  'cpus_usable',
+  'glob',
+  'glob64',
+  'monitor_wait',
+  'sample_begin',
+  'text_file_load',
+  'text_file_replace',
+  'ticks_calibrate',
+  'ticks_of_steady_clock',
+]
+
+# Only clang can link it, in the build that `./dev fuzz` sets up.
+executable('fuzzer',
+  files(
+    '../differential/grammar.c',
+    '../support/rdb.c',
+    '../support/scratch.c',
+    '../support/transcript.c',
+    'aof.c',
+    'commands.c',
+    'harness.c',
+    'host.c',
+    'hyperloglog.c',
+    'lua.c',
+    'mutator.c',
+    'peer.c',
+    'rdb.c',
+    'resp.c',
+    'settings.c',
+    'world.c',
+  ),
+  link_args: ['-fsanitize=fuzzer', '-Wl,--wrap=' + ',--wrap='.join(replaced)],
+  dependencies: [test_environment.partial_dependency(compile_args: true, includes: true), skerry],
+  override_options: test_options,
+  build_by_default: false,
+)
