@@ -20,6 +20,10 @@ enum {
 void __wrap_monitor_wait(struct monitor *monitor, int64_t steady_us);
 bool __wrap_sample_begin(struct sample *sample, size_t size);
 bool __real_sample_begin(struct sample *sample, size_t size);
+void *__wrap_memory_alloc_lines(size_t size);
+void *__real_memory_alloc_lines(size_t size);
+void __wrap_memory_free_lines(void *block, size_t size);
+void __real_memory_free_lines(void *block, size_t size);
 
 struct server host;
 
@@ -43,7 +47,8 @@ static bool may_change(const struct setting *wanted)
     for (size_t i = 0; i < COUNT_OF(topics); i++)
         for (const struct setting *setting = topics[i]->settings; setting->name; setting++)
             if (setting == wanted)
-                return setting->offset != FIELD(settings.hll_sparse_max_bytes);
+                return setting->offset != FIELD(settings.hll_sparse_max_bytes) &&
+                       setting->offset != FIELD(disables_huge_pages);
     return false;
 }
 
@@ -157,6 +162,22 @@ static void pump(void *context, unsigned worker_index)
 }
 
 /* ---- Starting and stopping ---- */
+
+/* The sanitizer would map and unmap a block this large for every input, which takes longer than
+ * most inputs do. There is only ever one engine. */
+static struct engine engine_block;
+
+void *__wrap_memory_alloc_lines(size_t size)
+{
+    return size == sizeof engine_block ? memset(&engine_block, 0, size)
+                                       : __real_memory_alloc_lines(size);
+}
+
+void __wrap_memory_free_lines(void *block, size_t size)
+{
+    if (block != &engine_block)
+        __real_memory_free_lines(block, size);
+}
 
 void host_prepare(void)
 {

@@ -6,6 +6,8 @@ replaced = [
   'cpus_usable',
   'glob',
   'glob64',
+  'memory_alloc_lines',
+  'memory_free_lines',
   'monitor_wait',
   'sample_begin',
   'text_file_load',

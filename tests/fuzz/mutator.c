@@ -247,7 +247,7 @@ void commands_add_seeds(void)
         for (size_t j = 0; j < transcripts.items[i].cases.count; j++)
             add_case_seed(&transcripts.items[i].cases.items[j]);
     for (size_t i = 0; i < drawing.topics.count * SEEDS_PER_TOPIC; i++) {
-        struct drawing one_topic = {{&drawing.topics.items[i / SEEDS_PER_TOPIC], 1}};
+        struct drawing one_topic = {.topics = {&drawing.topics.items[i / SEEDS_PER_TOPIC], 1}};
         for (int j = 0; j < TEMPLATES_PER_SEED; j++)
             draw_lines(&one_topic, "$command", &lines);
         add_seed(&lines);

@@ -31,9 +31,9 @@ fuzz() {
     mkdir -p "$folder"/{seeds,findings,"$corpus"}
     UBSAN_OPTIONS=print_stacktrace=1 ASAN_OPTIONS=quarantine_size_mb=32:malloc_context_size=8 \
         "$build/tests/fuzz/fuzzer" --target="$1" --seeds="$folder/seeds" "${limit[@]}" \
-        -max_len=4096 -len_control=20 -timeout=60 -print_funcs=0 -print_final_stats=1 \
-        -artifact_prefix="$folder/findings/" "$folder/$corpus" "$folder/seeds" \
-        >"$folder/log" 2>&1 || status=$?
+        -max_len=4096 -len_control=20 -entropic=0 -timeout=60 -print_funcs=0 \
+        -print_final_stats=1 -artifact_prefix="$folder/findings/" \
+        "$folder/$corpus" "$folder/seeds" >"$folder/log" 2>&1 || status=$?
     ((status == 0)) || touch "$folder/failed"
     awk -v target="$1" -v status="$status" '
         $3 == "cov:" { edges = $4; corpus = $8 }
