@@ -1,10 +1,15 @@
 /* engine-bench: times the engine on real threads. docs/scaling.md has the method. */
 
+#include <libgen.h>
+#include <limits.h>
 #include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
 
+#include "costs.h"
 #include "flags.h"
+#include "model/caches.h"
 #include "samples.h"
-#include "skerry/base/allocator.h"
 #include "skerry/base/keyhash.h"
 #include "skerry/base/random.h"
 #include "skerry/engine/engine.h"
@@ -16,7 +21,7 @@ struct figures {
 
 struct bench {
     struct load load;
-    struct flag_list threads;
+    struct flag_list threads, modelled_cores;
     unsigned round_count, round_ms;
     struct rig *rigs[FLAG_MAX_ITEMS];                       /* by `threads` */
     struct figures figures[FLAG_MAX_ITEMS][FLAG_MAX_ITEMS]; /* by workload, then by `threads` */
@@ -71,9 +76,9 @@ static void print_table(const struct bench *bench)
 {
     const struct rig_shape *shape = &bench->load.shape;
     printf("Measured: medians of %u rounds of %u ms, with %u sessions on each thread, %u commands\n"
-           "in flight on each, %u keys, and %s.\n\n",
+           "in flight on each, and %u keys.\n\n",
            bench->round_count, bench->round_ms, shape->sessions_per_thread, shape->depth,
-           shape->keys, allocator_name());
+           shape->keys);
     printf("| workload | threads | commands per second | times %u thread%s | least and most "
            "| batches per command | wake-ups per command | asleep |\n"
            "|---|---|---|---|---|---|---|---|\n",
@@ -91,6 +96,54 @@ static void print_table(const struct bench *bench)
     }
 }
 
+/* ---- Handing over to the model ---- */
+
+static void find_model(struct buffer *path)
+{
+    char self[PATH_MAX];
+    INVARIANT(realpath("/proc/self/exe", self));
+    buffer_printf(path, "%s/model/engine-model", dirname(self));
+    if (access(buffer_text(path), X_OK) != 0)
+        flags_refuse("--model", "needs engine-model, which `ninja benchmarks` builds with GCC");
+}
+
+static void describe_model_flags(const struct bench *bench, const struct costs *costs,
+                                 struct buffer *out)
+{
+    const struct load *load = &bench->load;
+    for (size_t i = 0; i < bench->modelled_cores.count; i++)
+        buffer_printf(out, "%s%u", i ? "," : "--cores ", bench->modelled_cores.items[i]);
+    for (size_t i = 0; i < load->workloads.count; i++)
+        buffer_printf(out, "%s%s", i ? "," : " --workloads ",
+                      workloads[load->workloads.items[i]].name);
+    for (size_t i = 0; i < load->workloads.count; i++)
+        buffer_printf(out, "%s%.0f", i ? "," : " --command-ns ",
+                      1e9 / samples_median(&bench->figures[i][0].per_second));
+    buffer_printf(out, " --move-ns %u --overlapped-move-ns %u --wake-call-ns %u --wake-delay-ns %u",
+                  costs->move_ns, costs->overlapped_move_ns, costs->wake_call_ns,
+                  costs->wake_delay_ns);
+    buffer_printf(out, " --sessions %u --depth %u --keys %u", load->shape.sessions_per_thread,
+                  load->shape.depth, load->shape.keys);
+}
+
+/* Returns only if it fails. */
+static void become_model(const struct bench *bench, const struct costs *costs, struct buffer *path)
+{
+    struct buffer flags = {0};
+    describe_model_flags(bench, costs, &flags);
+    printf("\nThe model's inputs, with the costs as measured:\n\n    engine-model %s\n\n",
+           buffer_text(&flags));
+    fflush(stdout);
+
+    VECTOR(char *) arguments = {0};
+    *VECTOR_PUSH(&arguments) = path->data;
+    for (char *rest = flags.data; rest;)
+        *VECTOR_PUSH(&arguments) = strsep(&rest, " ");
+    *VECTOR_PUSH(&arguments) = NULL;
+    execv(path->data, arguments.items);
+    perror(path->data);
+}
+
 int main(int argc, char **argv)
 {
     (void)argc;
@@ -100,12 +153,29 @@ int main(int argc, char **argv)
          .list = &bench.threads},
         {"--rounds", "5", 1, MAX_SAMPLES, "Rounds, after one to warm up.", &bench.round_count},
         {"--round-ms", "500", 1, 60000, "How long each lasts.", &bench.round_ms},
+        {"--model", "", 2, MAX_CORES,
+         "Core counts to count shared cache lines and model costs for.",
+         .list = &bench.modelled_cores},
         {0},
     };
     flags_read(argv, "Times the engine without sockets, and prints a Markdown table.", flags,
                &bench.load);
+    bool wants_model = bench.modelled_cores.count > 0;
+    struct buffer model_path = {0};
+    struct costs costs = {0};
+    if (wants_model) {
+        find_model(&model_path);
+        if (bench.threads.items[0] != 1)
+            flags_refuse("--model", "needs --threads to begin with 1");
+        if (!costs_measure(&costs))
+            flags_refuse("--model", "needs two CPUs to measure its costs");
+    }
+
     keyhash_seed(random_next());
     measure(&bench);
     print_table(&bench);
-    return 0;
+    if (!wants_model)
+        return EXIT_SUCCESS;
+    become_model(&bench, &costs, &model_path);
+    return EXIT_FAILURE;
 }

@@ -1,4 +1,5 @@
-/* The threads that the workers run on, and how they sleep and wake. */
+/* The threads that the workers run on, and how they sleep and wake. cores_real.c has real
+ * ones, and model/machine.c modelled ones. */
 #pragma once
 
 #include <stdint.h>
@@ -20,3 +21,6 @@ void cores_sleep(struct cores *cores, unsigned index, int64_t limit_ms);
 
 /* For any thread: ends that core's sleep, or its next one if it has not begun yet. */
 void cores_wake(struct cores *cores, unsigned index);
+
+/* The wall clock as the cores see it. For any thread. */
+int64_t cores_now_ms(void);

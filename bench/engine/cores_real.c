@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "cores.h"
+#include "skerry/base/clock.h"
 #include "skerry/base/memory.h"
 #include "skerry/base/monitor.h"
 #include "skerry/engine/engine.h"
@@ -70,4 +71,9 @@ void cores_sleep(struct cores *cores, unsigned index, int64_t limit_ms)
 void cores_wake(struct cores *cores, unsigned index)
 {
     INVARIANT(eventfd_write(cores->items[index].wake_fd, 1) == 0);
+}
+
+int64_t cores_now_ms(void)
+{
+    return clock_wall_ms();
 }

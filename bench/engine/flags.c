@@ -7,9 +7,9 @@
 #include "skerry/base/number.h"
 #include "skerry/base/text_file.h"
 
-enum { EXIT_USAGE = 2, MAX_FLAGS = 16 };
+enum { EXIT_USAGE = 2, MAX_FLAGS = 24 };
 
-static _Noreturn void refuse(const char *name, const char *problem)
+void flags_refuse(const char *name, const char *problem)
 {
     fprintf(stderr, "%s: %s %s; see --help\n", program_invocation_short_name, name, problem);
     exit(EXIT_USAGE);
@@ -21,28 +21,28 @@ static unsigned parse_item(const struct flag *flag, struct bytes text)
         for (unsigned i = 0; i < WORKLOAD_COUNT; i++)
             if (bytes_is(text, workloads[i].name))
                 return i;
-        refuse(flag->name, "names an unknown workload");
+        flags_refuse(flag->name, "names an unknown workload");
     }
     uint64_t number;
     if (!number_parse_unsigned(text, &number) || number < flag->least || number > flag->most)
-        refuse(flag->name, "needs whole numbers within its limits");
+        flags_refuse(flag->name, "needs whole numbers within its limits");
     return (unsigned)number;
 }
 
 static void store(const struct flag *flag, const char *value)
 {
     if (!value)
-        refuse(flag->name, "needs a value");
+        flags_refuse(flag->name, "is required");
     struct bytes text = bytes_of(value);
     if (flag->number) {
         *flag->number = parse_item(flag, text);
         return;
     }
     if (text.size == 0 && value != flag->default_text)
-        refuse(flag->name, "needs a value");
+        flags_refuse(flag->name, "needs a value");
     for (flag->list->count = 0; text.size > 0; flag->list->count++) {
         if (flag->list->count == FLAG_MAX_ITEMS)
-            refuse(flag->name, "has too many items");
+            flags_refuse(flag->name, "has too many items");
         flag->list->items[flag->list->count] = parse_item(flag, text_take_until(&text, ','));
     }
 }
@@ -95,9 +95,9 @@ void flags_read(char **arguments, const char *purpose, const struct flag *own_fl
         while (i < count && strcmp(*argument, flags[i].name) != 0)
             i++;
         if (i == count)
-            refuse(*argument, "is not a flag");
+            flags_refuse(*argument, "is not a flag");
         if (!argument[1])
-            refuse(*argument, "needs a value");
+            flags_refuse(*argument, "needs a value");
         values[i] = argument[1];
     }
     for (size_t i = 0; i < count; i++)

@@ -30,3 +30,6 @@ struct load {
  * program after --help, and with a message after a bad flag. */
 void flags_read(char **arguments, const char *purpose, const struct flag *own_flags,
                 struct load *load);
+
+/* Ends the program with a message about that flag. */
+_Noreturn void flags_refuse(const char *name, const char *problem);

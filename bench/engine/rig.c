@@ -138,7 +138,7 @@ static void stop_host(struct letter *letter, struct worker *worker)
 static int64_t read_clock(void *context)
 {
     (void)context;
-    return clock_wall_ms();
+    return cores_now_ms();
 }
 
 static void wake(void *context, unsigned worker_index)
