@@ -1,6 +1,7 @@
 /* engine-model: runs the engine on modelled cores, and prints what it counted and what that would
  * cost. docs/scaling.md has the method and the formula. */
 
+#include <math.h>
 #include <stdio.h>
 
 #include "../flags.h"
@@ -20,7 +21,7 @@ struct model {
     struct load load;
     struct flag_list cores, command_ns;
     struct costs costs;
-    unsigned cache_kb, pipelines, shown_causes;
+    unsigned cache_kb, round_us, shown_causes;
     struct series series[FLAG_MAX_ITEMS]; /* by workload */
 };
 
@@ -41,7 +42,10 @@ static struct rig *create_rig(const struct model *model, unsigned core_count)
 static struct trace trace_series(const struct model *model, const struct series *series,
                                  struct rig *rig, double access_ns)
 {
-    struct round round = {series->workload, INT64_MAX, model->pipelines};
+    const struct rig_shape *shape = &model->load.shape;
+    double turn_ns = series->command_ns * shape->sessions_per_thread * shape->depth;
+    uint64_t pipelines = (uint64_t)ceil(1000.0 * model->round_us / turn_ns);
+    struct round round = {series->workload, INT64_MAX, pipelines};
     return trace_round(rig, round, model->costs, access_ns);
 }
 
@@ -195,7 +199,8 @@ static void read_flags(struct model *model, char **arguments)
         {"--wake-call-ns", NULL, 0, MAX_NS, "Waking another thread.", &costs->wake_call_ns},
         {"--wake-delay-ns", NULL, 0, MAX_NS, "From then until it runs.", &costs->wake_delay_ns},
         {"--cache-kb", "1024", 1, 65536, "Each core's private cache.", &model->cache_kb},
-        {"--pipelines", "16", 1, 100000, "How many each client sends.", &model->pipelines},
+        {"--round-us", "4000", 1, 1000000, "Each core is given work for this long.",
+         &model->round_us},
         {"--causes", "5", 0, 1000, "Source lines to name for each workload.", &model->shown_causes},
         {0},
     };

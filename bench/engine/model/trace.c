@@ -2,8 +2,6 @@
 
 #include <stdlib.h>
 
-enum { WARM_UP_PIPELINES = 4 };
-
 static struct cause cause_of(const struct move_tally *tally)
 {
     struct cause cause = {site_at(tally->access.site), site_at(tally->last_write.site),
@@ -52,7 +50,7 @@ static void add_moves(struct trace *trace, const struct costs *costs, double com
 struct trace trace_round(struct rig *rig, struct round round, struct costs costs, double access_ns)
 {
     machine_begin_tracing(costs, access_ns);
-    rig_run(rig, (struct round){round.workload, round.limit_us, WARM_UP_PIPELINES});
+    rig_run(rig, (struct round){round.workload, round.limit_us, 1 + round.limit_pipelines / 8});
 
     machine_begin_tracing(costs, access_ns);
     struct round_result result = rig_run(rig, round);
