@@ -160,7 +160,8 @@ struct round_result rig_run(struct rig *rig, struct round round)
     struct host *const end = rig->hosts + rig->shape.threads;
     for (struct host *host = rig->hosts; host < end; host++) {
         host->letter.open = begin_round;
-        host->commands = host->wake_ups = 0;
+        host->commands = 0;
+        host->wake_ups = 0;
         host->asleep_us = 0;
     }
     int64_t start_us = clock_steady_us();

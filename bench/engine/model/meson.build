@@ -35,13 +35,13 @@ traced_library = static_library('traced-skerry',
 )
 
 # libbacktrace comes with GCC, and the linter does not know where GCC keeps its header.
-gcc_headers = run_command(compiler.cmd_array(), '-print-file-name=include', check: true)
+header = run_command(compiler.cmd_array(), '-print-file-name=include/backtrace.h', check: true)
+configure_file(input: header.stdout().strip(), output: 'backtrace.h', copy: true)
+
 benchmark_programs += executable('engine-model',
-  rig_sources,
   files('caches.c', 'hooks.c', 'machine.c', 'model.c', 'sites.c', 'trace.c'),
-  c_args: ['-idirafter', gcc_headers.stdout().strip()],
-  include_directories: [includes, rig_includes],
-  link_with: traced_library,
+  include_directories: includes,
+  link_with: [rig, traced_library],
   dependencies: [libraries, backtrace],
   override_options: traced_options,
   build_by_default: false,

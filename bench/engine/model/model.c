@@ -131,18 +131,20 @@ static void print_cost_row(const struct costs *costs, const struct series *serie
         if (losses[i].ns > losses[largest].ns)
             largest = i;
     }
-    printf("| %s |\n", losses[largest].name);
+    printf("| %s | %.1f%% at `%s` |\n", losses[largest].name,
+           100 * trace->hottest_line_takings * costs->move_ns / trace->elapsed_ns,
+           trace->hottest_line_site.name);
 }
 
 static void print_costs(const struct model *model)
 {
     printf(
-        "\nA model, not a measurement. The columns from \"more work\" on are nanoseconds of one\n"
+        "\nA model, not a measurement. From \"more work\" to \"waiting\" are nanoseconds of one\n"
         "core for each command, on top of what it takes on one thread.\n\n"
         "| workload | cores | millions per second | times 1 thread | if no moves overlap "
         "| more work | coordination | keyspace lines | batch lines | waking | waiting "
-        "| largest |\n"
-        "|---|---|---|---|---|---|---|---|---|---|---|---|\n");
+        "| largest | busiest line in transit |\n"
+        "|---|---|---|---|---|---|---|---|---|---|---|---|---|\n");
     for (size_t workload = 0; workload < model->load.workloads.count; workload++) {
         const struct series *series = &model->series[workload];
         for (size_t i = 0; i < model->cores.count; i++)
@@ -166,22 +168,6 @@ static void print_causes(const struct model *model)
                    cause->moves, kind_names[cause->kind], cause->is_write ? "write" : "read",
                    cause->access.name, cause->last_write.name);
         }
-    }
-}
-
-static void print_hottest_lines(const struct model *model)
-{
-    size_t last = model->cores.count - 1;
-    printf("\nThe one line that writers take most often on %u cores.\n\n"
-           "| workload | written at | per command | share of the time in transit |\n"
-           "|---|---|---|---|\n",
-           model->cores.items[last]);
-    for (size_t workload = 0; workload < model->load.workloads.count; workload++) {
-        const struct series *series = &model->series[workload];
-        const struct trace *trace = &series->traces[last];
-        printf("| `%s` | `%s` | %.4f | %.1f%% |\n", series->workload->name,
-               trace->hottest_line_site.name, trace->hottest_line_takings,
-               100 * trace->hottest_line_takings * model->costs.move_ns / trace->elapsed_ns);
     }
 }
 
@@ -224,6 +210,5 @@ int main(int argc, char **argv)
     print_counts(&model);
     print_costs(&model);
     print_causes(&model);
-    print_hottest_lines(&model);
     return 0;
 }
