@@ -33,8 +33,8 @@ static struct node start_node(const char *name, const char *flags)
 {
     struct instance *server = instance_start(
         "--appendonly yes --auto-aof-rewrite-min-size 16mb --save \"30 1\" --repl-backlog-size 2mb "
-        "--tracking-table-max-keys 500 --enable-debug-command yes %s %s",
-        flags, getenv(FLAGS_VARIABLE));
+        "--tracking-table-max-keys 500 --enable-debug-command yes --busy-reply-threshold %d %s %s",
+        PATIENCE_MS, flags, getenv(FLAGS_VARIABLE));
     return (struct node){name, server, instance_connect(server)};
 }
 
