@@ -74,10 +74,15 @@ void batch_reset(struct batch *batch)
     reset_plan(batch, KEPT_BYTES);
 }
 
-void batch_destroy(struct batch *batch)
+void batch_release_room(struct batch *batch)
 {
     for (unsigned i = 0; i <= batch->local_part; i++)
         reset_part(&batch->parts[i], 0);
     reset_plan(batch, 0);
+}
+
+void batch_destroy(struct batch *batch)
+{
+    batch_release_room(batch);
     memory_free_lines(batch, batch_size(batch->local_part));
 }

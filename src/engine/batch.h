@@ -170,6 +170,9 @@ struct split *batch_split_at(const struct batch *batch, uint32_t step);
 /* Empties it for reuse, keeping an ordinary amount of room. */
 void batch_reset(struct batch *batch);
 
+/* The same, keeping none. */
+void batch_release_room(struct batch *batch);
+
 /* Gives each session its replies and deliveries, and ends its share. */
 void batch_collect(struct batch *batch);
 

@@ -4,6 +4,9 @@
 /* Each session is in at most one batch, so more would only make batches smaller. */
 enum { MAX_BATCHES_IN_FLIGHT = 16 };
 
+/* Spare batches' room counts against maxmemory, so what a stall needed is given back afterwards. */
+enum { ROOMY_SPARES = 2 };
+
 /* ---- From any thread ---- */
 
 void worker_wake(struct worker *worker)
@@ -60,6 +63,9 @@ static void receive_batch(struct letter *letter, struct worker *worker)
     chain_remove(&worker->flights, &batch->flight_link);
     batch_reset(batch);
     *VECTOR_PUSH(&worker->spare_batches) = batch;
+    size_t spare_count = worker->spare_batches.count;
+    if (UNLIKELY(spare_count > ROOMY_SPARES))
+        batch_release_room(worker->spare_batches.items[spare_count - 1 - ROOMY_SPARES]);
     worker->batches_in_flight--;
 }
 
