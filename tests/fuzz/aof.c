@@ -83,6 +83,7 @@ static void add_seeds(void)
     seed_add_file(MANIFEST, FIXTURE ".manifest");
     seed_add(MANIFEST, BYTES("# note\r\nfile \"a b\\x01\" seq 2 type i new 1\nfile a.3.incr.aof "
                              "seq 1 type b\nfile old seq 1 type h"));
+    seed_add(MANIFEST, BYTES("file 'a b' seq 1 type i"));
     seed_add_file(1, FIXTURE ".2.incr.aof");
     seed_add(1, BYTES("#TS:1\r\n*2\r\n$6\r\nSELECT\r\n$1\r\n1\r\n*1\r\n$5\r\nMULTI\r\n"
                       "*3\r\n$5\r\nRPUSH\r\n$1\r\nl\r\n$1\r\na\r\n*2\r\n$4\r\nINCR\r\n$1\r\nl\r\n"

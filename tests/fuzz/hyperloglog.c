@@ -12,6 +12,7 @@ enum {
     OPERATION_BITS = 3,
     TIGHT_LIMIT = 1 << 2,
     DENSE = 7 << 3, /* with all of these, the input is repeated to fill a dense sketch */
+    RUNS = 1 << 6,  /* else with this, the input is the first runs of a sparse sketch */
     HEADER_BYTES = 16,
     OBSERVATION_COUNT = 6,
     MOST_RANK = 51,
@@ -118,19 +119,40 @@ static void check_sketch(unsigned mode, struct bytes string)
     buffer_free(&sketch);
 }
 
+/* Random runs would hardly ever cover each register once, so a run of zeros makes up the rest. */
+static struct bytes complete_runs(struct bytes runs, struct buffer *sketch)
+{
+    enum { RANKED = 0x80, LONG_ZEROS = 0x40 };
+    buffer_append(sketch, (struct bytes){hyperloglog_empty().data, HEADER_BYTES});
+    unsigned left = HYPERLOGLOG_REGISTER_COUNT;
+    for (size_t i = 0; i < runs.size && left > LONG_ZEROS; i++) {
+        unsigned code = (unsigned char)runs.data[i];
+        code = code & RANKED ? code : code % LONG_ZEROS;
+        buffer_append_byte(sketch, (char)code);
+        left -= 1 + (code & RANKED ? code & 3 : code);
+    }
+    buffer_append_byte(sketch, (char)(LONG_ZEROS | (left - 1) >> 8));
+    buffer_append_byte(sketch, (char)(left - 1));
+    return buffer_bytes(sketch);
+}
+
 static void run(unsigned mode, struct bytes input)
 {
     random_seed(mode + (input.size << 8));
     char *dense = NULL;
+    struct buffer sparse = {0};
     if ((mode & DENSE) == DENSE && input.size > 0) {
         dense = copy_exactly(buffer_bytes(&dense_empty));
         for (size_t at = HEADER_BYTES; at < dense_empty.size; at += input.size)
             memcpy(dense + at, input.data, MIN(input.size, dense_empty.size - at));
         input = (struct bytes){dense, dense_empty.size};
+    } else if (mode & RUNS) {
+        input = complete_runs(input, &sparse);
     }
     if (hyperloglog_is_sketch(input))
         check_sketch(mode, input);
     free(dense);
+    buffer_free(&sparse);
 }
 
 static void add_seeds(void)
@@ -139,6 +161,7 @@ static void add_seeds(void)
     buffer_append(&sketch, hyperloglog_empty());
     for (unsigned mode = 0; mode < 2 * TIGHT_LIMIT; mode++) {
         seed_add(mode, buffer_bytes(&sketch));
+        seed_add(mode | RUNS, BYTES("\x83\x81\2\x86"));
         seed_add(mode | DENSE, BYTES("\x41\x20\0"));
         struct observation observation = {mode * mode, 1 + mode / 3};
         INVARIANT(hyperloglog_add(&sketch, observation, SIZE_MAX) == HYPERLOGLOG_CHANGED);

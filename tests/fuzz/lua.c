@@ -29,6 +29,7 @@ static void add_seeds(void)
     seed_add(MSGPACK,
              BYTES("\x93\x01\xa1x\x82\xa1k\xc3\x02\xc0\xcb\x3f\xb9\x99\x99\x99\x99\x99\x9a"));
     seed_add(MSGPACK, BYTES("\xdc\0\2\xcd\1\0\xd1\x80\0\xde\0\1\xd9\1k\xca\x3f\xc0\0\0\xff"));
+    seed_add(MSGPACK, BYTES("\xd1\xff\x7f\xd2\xff\xff\x7f\xff\xd3\xff\xff\xff\xff\x7f\0\0\0"));
     seed_add(STRUCT, BYTES(">bHi3<l x s c2\0\1\2\3\4\5\6"
                            "12345678 text\0ab"));
     seed_add(STRUCT, BYTES("!4Bc0 fd I16\0\2ab 1234 12345678 0123456789abcdef"));
