@@ -18,7 +18,7 @@ struct target {
     void (*prepare)(void);
     bool (*mutate)(struct buffer *input);
 
-    bool keeps_memory; /* so only LeakSanitizer looks for its leaks */
+    bool keeps_memory; /* so only LeakSanitizer looks for its leaks, at the end */
 };
 
 extern const struct target aof_target, commands_target, hyperloglog_target, lua_target, rdb_target,

@@ -28,7 +28,7 @@ void __real_memory_free_lines(void *block, size_t size);
 struct server host;
 
 static struct config defaults;
-static struct command_table *plain_commands;
+static struct command_table *plain_commands, *all_commands;
 static void (*set_config)(struct call *call);
 
 /* ---- What a client may do ---- */
@@ -189,6 +189,9 @@ void host_prepare(void)
     settings->script_memory_bytes = 1 << 20;
     settings->busy_threshold_ms = 2;
     plain_commands = create_commands();
+    all_commands = create_commands();
+    scripts_register(all_commands, NULL);
+    acl_register(all_commands, NULL);
 }
 
 void host_choose_small_forms(struct settings *settings)
@@ -206,6 +209,22 @@ static void abandon(void *context)
     FAIL("A script outlasted its server");
 }
 
+/* A table takes far longer to make than they do, so the old one is pointed at them. */
+static void add_scripts_and_users(const struct settings *settings)
+{
+    host.scripts = scripts_create(settings, abandon, NULL);
+    host.acl = acl_create(settings);
+    host.commands = all_commands;
+    size_t last_plain = command_table_last_number(plain_commands);
+    struct command_cursor cursor = {0};
+    for (const struct command_entry *command;
+         (command = command_table_next(all_commands, &cursor));) {
+        bool is_lua = command->family == &eval_family || command->family == &function_family;
+        if (command->number > last_plain)
+            ((struct command_entry *)command)->context = is_lua ? (void *)host.scripts : host.acl;
+    }
+}
+
 void host_start(unsigned mode)
 {
     /* The copy shares its texts with the defaults, and no command can change one. */
@@ -214,13 +233,8 @@ void host_start(unsigned mode)
     settings->threads = 1 + (mode & HOST_EXTRA_SHARDS);
     if (mode & HOST_SMALL_FORMS)
         host_choose_small_forms(settings);
-    if (mode & HOST_SCRIPTS) {
-        host.scripts = scripts_create(settings, abandon, NULL);
-        host.acl = acl_create(settings);
-        host.commands = create_commands();
-        scripts_register(host.commands, host.scripts);
-        acl_register(host.commands, host.acl);
-    }
+    if (mode & HOST_SCRIPTS)
+        add_scripts_and_users(settings);
     host.engine =
         engine_create(settings, host.commands, (struct engine_host){NULL, read_clock, wake, pump});
     if (mode & HOST_SCRIPTS) {
@@ -236,7 +250,6 @@ void host_stop(void)
     if (host.scripts) {
         scripts_destroy(host.scripts);
         acl_destroy(host.acl);
-        command_table_destroy(host.commands);
     }
 }
 

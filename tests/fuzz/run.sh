@@ -23,16 +23,16 @@ runs_of() {
     return 1
 }
 
-# fuzz TARGET
+# fuzz TARGET. The harness looks for leaks after each input far more cheaply than libFuzzer would.
 fuzz() {
     local folder=$build/fuzz/$1 corpus=corpus limit=(-max_total_time="$seconds") status=0
-    [[ -n $seconds ]] || corpus=short limit=(-seed=1 -runs="$(runs_of "$1")" -reload=0)
+    [[ -n $seconds ]] || corpus=short limit=(-seed=1 -runs="$(runs_of "$1")")
     rm -rf "$folder"/{seeds,short,failed}
     mkdir -p "$folder"/{seeds,findings,"$corpus"}
-    UBSAN_OPTIONS=print_stacktrace=1 ASAN_OPTIONS=quarantine_size_mb=32:malloc_context_size=8 \
+    UBSAN_OPTIONS=print_stacktrace=1 ASAN_OPTIONS=quarantine_size_mb=8:malloc_context_size=8 \
         "$build/tests/fuzz/fuzzer" --target="$1" --seeds="$folder/seeds" "${limit[@]}" \
-        -max_len=4096 -len_control=20 -entropic=0 -timeout=60 -print_funcs=0 \
-        -print_final_stats=1 -artifact_prefix="$folder/findings/" \
+        -max_len=4096 -len_control=20 -entropic=0 -reload=0 -detect_leaks=0 -timeout=60 \
+        -print_funcs=0 -print_final_stats=1 -artifact_prefix="$folder/findings/" \
         "$folder/$corpus" "$folder/seeds" >"$folder/log" 2>&1 || status=$?
     ((status == 0)) || touch "$folder/failed"
     awk -v target="$1" -v status="$status" '
