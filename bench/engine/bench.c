@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "cores.h"
 #include "costs.h"
 #include "flags.h"
 #include "model/caches.h"
@@ -32,16 +33,32 @@ static double per_second(const struct round_result *result)
     return (double)result->commands * 1e6 / (double)result->elapsed_us;
 }
 
+/* Two CPUs of a virtual machine can differ in speed, so the threads move on by one half way. */
+static struct round_result run_turn(struct rig *rig, const struct workload *workload, unsigned ms)
+{
+    struct round_result sum = {0};
+    for (unsigned half = 0; half < 2; half++) {
+        cores_pin(rig_cores(rig), half);
+        struct round_result result =
+            rig_run(rig, (struct round){workload, (int64_t)ms * 500, UINT64_MAX});
+        sum.commands += result.commands;
+        sum.batches += result.batches;
+        sum.wake_ups += result.wake_ups;
+        sum.elapsed_us += result.elapsed_us;
+        sum.asleep_us += result.asleep_us;
+    }
+    return sum;
+}
+
 /* Each thread count has one turn. Their order alternates, so that drift favours none. */
 static void run_round(struct bench *bench, size_t workload, unsigned number)
 {
     size_t count = bench->threads.count;
-    struct round round = {&workloads[bench->load.workloads.items[workload]],
-                          (int64_t)bench->round_ms * 1000, UINT64_MAX};
     struct round_result results[FLAG_MAX_ITEMS] = {0};
     for (size_t turn = 0; turn < count; turn++) {
         size_t i = number % 2 ? turn : count - 1 - turn;
-        results[i] = rig_run(bench->rigs[i], round);
+        results[i] = run_turn(bench->rigs[i], &workloads[bench->load.workloads.items[workload]],
+                              bench->round_ms);
     }
     if (number == 0)
         return; /* it warms up */
@@ -122,6 +139,7 @@ static void describe_model_flags(const struct bench *bench, const struct costs *
     buffer_printf(out, " --move-ns %u --overlapped-move-ns %u --wake-call-ns %u --wake-delay-ns %u",
                   costs->move_ns, costs->overlapped_move_ns, costs->wake_call_ns,
                   costs->wake_delay_ns);
+    buffer_printf(out, " --pause-ns %u", costs->pause_ns);
     buffer_printf(out, " --sessions %u --depth %u --keys %u", load->shape.sessions_per_thread,
                   load->shape.depth, load->shape.keys);
 }
@@ -151,8 +169,8 @@ int main(int argc, char **argv)
     const struct flag flags[] = {
         {"--threads", "1,2", 1, MAX_WORKERS, "Thread counts. Ratios are to the first.",
          .list = &bench.threads},
-        {"--rounds", "5", 1, MAX_SAMPLES, "Rounds, after one to warm up.", &bench.round_count},
-        {"--round-ms", "500", 1, 60000, "How long each lasts.", &bench.round_ms},
+        {"--rounds", "21", 1, MAX_SAMPLES, "Rounds, after one to warm up.", &bench.round_count},
+        {"--round-ms", "100", 1, 60000, "How long each lasts.", &bench.round_ms},
         {"--model", "", 2, MAX_CORES,
          "Core counts to count shared cache lines and model costs for.",
          .list = &bench.modelled_cores},

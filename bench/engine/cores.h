@@ -24,3 +24,11 @@ void cores_wake(struct cores *cores, unsigned index);
 
 /* The wall clock as the cores see it. For any thread. */
 int64_t cores_now_ms(void);
+
+/* ---- Only real ones have these, for the main thread ---- */
+
+/* Those that the process may use. */
+unsigned cores_count_cpus(void);
+
+/* Binds each running thread to one of those CPUs in turn, from that position on and then round. */
+void cores_pin(struct cores *cores, unsigned first);

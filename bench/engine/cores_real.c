@@ -2,6 +2,7 @@
 
 #include <limits.h>
 #include <poll.h>
+#include <sched.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
 
@@ -76,4 +77,35 @@ void cores_wake(struct cores *cores, unsigned index)
 int64_t cores_now_ms(void)
 {
     return clock_wall_ms();
+}
+
+static cpu_set_t allowed_cpus(void)
+{
+    cpu_set_t allowed;
+    INVARIANT(sched_getaffinity(0, sizeof allowed, &allowed) == 0);
+    return allowed;
+}
+
+unsigned cores_count_cpus(void)
+{
+    cpu_set_t allowed = allowed_cpus();
+    return (unsigned)CPU_COUNT(&allowed);
+}
+
+void cores_pin(struct cores *cores, unsigned first)
+{
+    cpu_set_t allowed = allowed_cpus();
+    unsigned position = 0;
+    for (size_t cpu = 0; position < first + cores->count; cpu = (cpu + 1) % CPU_SETSIZE) {
+        if (!CPU_ISSET(cpu, &allowed))
+            continue;
+        if (position >= first) {
+            cpu_set_t one;
+            CPU_ZERO(&one);
+            CPU_SET(cpu, &one);
+            INVARIANT(pthread_setaffinity_np(cores->items[position - first].thread, sizeof one,
+                                             &one) == 0);
+        }
+        position++;
+    }
 }

@@ -3,7 +3,6 @@
 #include "costs.h"
 
 #include <math.h>
-#include <sched.h>
 #include <stdatomic.h>
 
 #include "cores.h"
@@ -24,11 +23,10 @@ struct game {
 
     /* Fixed. */
     uint16_t order[BLOCK_LINES]; /* shuffled, so that the CPU cannot guess the next line */
-    size_t cpus[2];
     struct cores *cores;
 
     /* The first player's. */
-    _Alignas(CACHE_LINE) struct samples moves, overlapped_moves, wake_calls, wake_delays;
+    _Alignas(CACHE_LINE) struct samples moves, overlapped_moves, wake_calls, wake_delays, pauses;
 };
 
 struct player {
@@ -85,6 +83,13 @@ static void pass_wake_up(struct player *player)
         cores_sleep(cores, 0, -1);
 }
 
+static void pause_twice(struct player *player)
+{
+    (void)player;
+    cpu_pause();
+    cpu_pause();
+}
+
 /* Returns the nanoseconds for one pass, which is half a lap. */
 static double time_passes(struct player *player, void (*pass)(struct player *), unsigned laps)
 {
@@ -97,11 +102,6 @@ static double time_passes(struct player *player, void (*pass)(struct player *), 
 static void play(void *context, unsigned index)
 {
     struct game *game = context;
-    cpu_set_t cpus;
-    CPU_ZERO(&cpus);
-    CPU_SET(game->cpus[index], &cpus);
-    INVARIANT(sched_setaffinity(0, sizeof cpus, &cpus) == 0);
-
     struct player player = {game, index, .next_stroke = index};
     for (unsigned sample = 0; sample < SAMPLE_COUNT; sample++) {
         player.wake_call_ticks = 0;
@@ -109,24 +109,13 @@ static void play(void *context, unsigned index)
         double block_ns = time_passes(&player, pass_block, BLOCK_LAPS);
         double wake_ns = time_passes(&player, pass_wake_up, WAKE_LAPS);
         if (index == 0) {
+            samples_add(&game->pauses, time_passes(&player, pause_twice, SPIN_LAPS));
             samples_add(&game->moves, line_ns);
             samples_add(&game->overlapped_moves, block_ns / BLOCK_LINES);
             samples_add(&game->wake_calls, 1000 * ticks_to_us(player.wake_call_ticks) / WAKE_LAPS);
             samples_add(&game->wake_delays, wake_ns);
         }
     }
-}
-
-static bool choose_cpus(struct game *game)
-{
-    cpu_set_t allowed;
-    if (sched_getaffinity(0, sizeof allowed, &allowed) != 0)
-        return false;
-    size_t found = 0;
-    for (size_t cpu = 0; cpu < CPU_SETSIZE && found < COUNT_OF(game->cpus); cpu++)
-        if (CPU_ISSET(cpu, &allowed))
-            game->cpus[found++] = cpu;
-    return found == COUNT_OF(game->cpus);
 }
 
 static unsigned whole_median(const struct samples *samples)
@@ -136,21 +125,22 @@ static unsigned whole_median(const struct samples *samples)
 
 bool costs_measure(struct costs *costs)
 {
+    if (cores_count_cpus() < 2)
+        return false;
     struct game *game = memory_alloc_lines(sizeof *game);
-    bool has_cpus = choose_cpus(game);
-    if (has_cpus) {
-        for (size_t i = 0; i < BLOCK_LINES; i++) {
-            size_t other = random_below(i + 1);
-            game->order[i] = game->order[other];
-            game->order[other] = (uint16_t)i;
-        }
-        ticks_calibrate();
-        game->cores = cores_create(2);
-        cores_start(game->cores, play, game);
-        cores_destroy(game->cores);
-        *costs = (struct costs){whole_median(&game->moves), whole_median(&game->overlapped_moves),
-                                whole_median(&game->wake_calls), whole_median(&game->wake_delays)};
+    for (size_t i = 0; i < BLOCK_LINES; i++) {
+        size_t other = random_below(i + 1);
+        game->order[i] = game->order[other];
+        game->order[other] = (uint16_t)i;
     }
+    ticks_calibrate();
+    game->cores = cores_create(2);
+    cores_start(game->cores, play, game);
+    cores_pin(game->cores, 0);
+    cores_destroy(game->cores);
+    *costs = (struct costs){whole_median(&game->moves), whole_median(&game->overlapped_moves),
+                            whole_median(&game->wake_calls), whole_median(&game->wake_delays),
+                            whole_median(&game->pauses)};
     memory_free_lines(game, sizeof *game);
-    return has_cpus;
+    return true;
 }

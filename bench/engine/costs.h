@@ -9,6 +9,7 @@ struct costs {
     unsigned overlapped_move_ns; /* for each of many lines that do not depend on each other */
     unsigned wake_call_ns;       /* for the thread that wakes another */
     unsigned wake_delay_ns;      /* from that call until the sleeper runs */
+    unsigned pause_ns;           /* for one turn of a spinning loop */
 };
 
 /* Between the first two CPUs that the process may use. Returns false if it has only one. */

@@ -7,6 +7,7 @@
 #include "cores.h"
 #include "server/config.h"
 #include "skerry/acl/acl.h"
+#include "skerry/base/allocator.h"
 #include "skerry/base/clock.h"
 #include "skerry/commands/families.h"
 #include "skerry/engine/engine.h"
@@ -150,6 +151,11 @@ static void wake(void *context, unsigned worker_index)
 
 /* ---- On the main thread ---- */
 
+struct cores *rig_cores(const struct rig *rig)
+{
+    return rig->cores;
+}
+
 static void read_batch_count(struct call *call, void *count)
 {
     *(uint64_t *)count = engine_read_statistics(call).batches;
@@ -189,6 +195,7 @@ static void create_engine(struct rig *rig)
 {
     struct settings *settings = &rig->config.settings;
     config_init(&rig->config);
+    allocator_allow_huge_pages(!rig->config.disables_huge_pages);
     settings->threads = rig->shape.threads;
     if (rig->shape.has_no_slow_log)
         settings->slowlog_threshold_us = -1;

@@ -35,4 +35,5 @@ struct rig;
 struct rig *rig_create(struct rig_shape shape);
 void rig_destroy(struct rig *rig);
 
+struct cores *rig_cores(const struct rig *rig);
 struct round_result rig_run(struct rig *rig, struct round round);

@@ -1,6 +1,6 @@
 /* What the traced library calls. GCC's -fsanitize=thread puts a call before each load and store and
  * in place of each atomic operation, and these stand in for ThreadSanitizer's own run-time library.
- * The build renames memcpy and its kin, whose insides the compiler cannot see. */
+ * traced.h sends the rest here. */
 
 #include <string.h>
 
@@ -104,7 +104,12 @@ void __tsan_atomic_thread_fence(int order)
     __atomic_thread_fence(__ATOMIC_SEQ_CST);
 }
 
-/* ---- The C library ---- */
+/* ---- What traced.h renames ---- */
+
+void traced_cpu_pause(void)
+{
+    machine_pause();
+}
 
 void *traced_memcpy(void *target, const void *source, size_t size)
 {

@@ -210,3 +210,11 @@ void machine_access(const volatile void *address, size_t size, struct memory_acc
             core->clock_ns += machine_move_ns(&machine.costs, access);
     }
 }
+
+void machine_pause(void)
+{
+    if (!own_core || !machine.is_tracing)
+        return;
+    own_core->clock_ns += machine.costs.pause_ns;
+    machine.accesses--; /* the look that led to it was waiting too, not work */
+}

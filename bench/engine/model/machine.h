@@ -21,6 +21,9 @@ struct machine_totals machine_end_tracing(void);
 /* For any thread, before the access. Only the cores' own count. */
 void machine_access(const volatile void *address, size_t size, struct memory_access access);
 
+/* The same for one turn of a spinning loop. */
+void machine_pause(void);
+
 /* Whoever makes an atomic access needs its outcome. Plain ones are taken to overlap. */
 static inline unsigned machine_move_ns(const struct costs *costs, struct memory_access access)
 {

@@ -3,11 +3,8 @@ tracing = [
   '-fsanitize=thread',
   '--param=tsan-instrument-func-entry-exit=0',
   '-Wno-tsan',
-  '-U_FORTIFY_SOURCE',
+  '-include', meson.current_source_dir() / 'traced.h',
 ]
-foreach function : ['memchr', 'memcmp', 'memcpy', 'memmove', 'memset']
-  tracing += '-D@0@=traced_@0@'.format(function)
-endforeach
 
 # The linter checks a source once for each time that it is compiled under its own name, so this
 # build compiles files that only include the sources.

@@ -184,6 +184,7 @@ static void read_flags(struct model *model, char **arguments)
          &costs->overlapped_move_ns},
         {"--wake-call-ns", NULL, 0, MAX_NS, "Waking another thread.", &costs->wake_call_ns},
         {"--wake-delay-ns", NULL, 0, MAX_NS, "From then until it runs.", &costs->wake_delay_ns},
+        {"--pause-ns", NULL, 0, MAX_NS, "One turn of a spinning loop.", &costs->pause_ns},
         {"--cache-kb", "1024", 1, 65536, "Each core's private cache.", &model->cache_kb},
         {"--round-us", "4000", 1, 1000000, "Each core is given work for this long.",
          &model->round_us},
