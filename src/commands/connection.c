@@ -97,6 +97,14 @@ static bool parse_greeting(struct call *call, struct greeting *greeting)
     return true;
 }
 
+static const char *role_of(const struct settings *settings)
+{
+    struct buffer primary = {0};
+    bool has_primary = *setting_text_copy(&settings->primary_address, &primary);
+    buffer_free(&primary);
+    return has_primary ? "replica" : "master";
+}
+
 static void hello(struct call *call)
 {
     struct greeting greeting;
@@ -121,7 +129,7 @@ static void hello(struct call *call)
     reply_integer_field(reply, "proto", greeting.protocol);
     reply_integer_field(reply, "id", (int64_t)call->session->id);
     reply_text_field(reply, "mode", "standalone");
-    reply_text_field(reply, "role", "master");
+    reply_text_field(reply, "role", role_of(call->settings));
     reply_bulk_text(reply, "modules");
     reply_array(reply, 0);
 }

@@ -60,6 +60,9 @@ void replication_prepare(struct replication *replication, struct engine *engine)
     monitor_enter(&replication->monitor);
     if (parse_primary(buffer_bytes(&text), &primary) && address_is_set(&primary))
         role_request(replication, &primary);
+    else /* it may say NO ONE */
+        setting_text_replace((struct setting_text *)&replication->settings->primary_address,
+                             BYTES(""));
     role_review_gates(replication);
     monitor_leave(&replication->monitor);
     buffer_free(&text);

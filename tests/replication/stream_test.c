@@ -189,3 +189,17 @@ Test(replication, failover_swaps_roles_with_redis_both_ways)
     instance_stop(nodes[0]);
     instance_stop(nodes[1]);
 }
+
+#define HELLO_WITH_ROLE(role) "[? ? ? ? ? ? ? ? ? ? \"role\" \"" role "\" ...]"
+
+Test(replication, hello_tells_the_role)
+{
+    struct instance *primary = node_start(1, "--replicaof no one"), *replica = node_start(2, "");
+    node_follow(replica, primary->port);
+    NODE_EXPECT(primary, HELLO_WITH_ROLE("master"), "HELLO");
+    NODE_EXPECT(replica, HELLO_WITH_ROLE("replica"), "HELLO");
+    NODE_EXPECT(replica, "+OK", "REPLICAOF NO ONE");
+    NODE_EXPECT(replica, HELLO_WITH_ROLE("master"), "HELLO");
+    instance_stop(replica);
+    instance_stop(primary);
+}
