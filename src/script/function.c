@@ -118,7 +118,7 @@ static void function_restore(struct call *call)
     struct rdb_error error;
     begin_staging(&staging, call);
     if (!rdb_payload_functions(&record, stage, &staging, &error) && staging.error.size == 0)
-        buffer_printf(&staging.error, "given type is not a function: %s", error.reason);
+        buffer_printf(&staging.error, "%s", error.reason);
     if (finish_staging(&staging, policy))
         reply_ok(call->reply);
 }
