@@ -3,15 +3,13 @@
 #include "family.h"
 #include "skerry/engine/guard.h"
 
+/* A subscription lasts, so it must not slip past an ACL SETUSER that was planned beside it. */
 static void subscribe_to(struct call *call, enum topic_kind kind)
 {
     if (kind == TOPIC_SHARD_CHANNEL && call_is_nested(call))
         reply_error(call->reply, "ERR SSUBSCRIBE isn't allowed for a DENY BLOCKING client");
-    else
-        /* A subscription lasts, so it must not slip past an ACL SETUSER that was planned beside it.
-         */
-        if (call_is_still_allowed(call))
-            pubsub_subscribe(call, kind, call->args + 1, call->arg_count - 1);
+    else if (call_is_still_allowed(call))
+        pubsub_subscribe(call, kind, call->args + 1, call->arg_count - 1);
 }
 
 static void unsubscribe_from(struct call *call, enum topic_kind kind)

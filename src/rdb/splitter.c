@@ -74,11 +74,6 @@ void rdb_splitter_destroy(struct rdb_splitter *splitter)
     memory_free(splitter, sizeof *splitter);
 }
 
-unsigned rdb_splitter_version(const struct rdb_splitter *splitter)
-{
-    return splitter->version;
-}
-
 static uint64_t offset_of(const struct pass *pass, const char *place)
 {
     return pass->splitter->offset + (uint64_t)(place - pass->start);
@@ -237,16 +232,6 @@ static void read_function(struct pass *pass)
         splitter->visitor.function(splitter->visitor.context, source);
 }
 
-static void read_size_hint(struct pass *pass)
-{
-    struct rdb_splitter *splitter = pass->splitter;
-    uint64_t key_count = cursor_length(&pass->in);
-    uint64_t deadline_count = cursor_length(&pass->in);
-    if (!pass->in.problem && splitter->visitor.size_hint)
-        splitter->visitor.size_hint(splitter->visitor.context, splitter->next.database, key_count,
-                                    deadline_count);
-}
-
 static void read_end(struct pass *pass)
 {
     struct rdb_splitter *splitter = pass->splitter;
@@ -293,11 +278,9 @@ static void read_item(struct pass *pass)
         next->database = (uint32_t)number;
         break;
     case RDB_SLOT_SIZES:
-        for (int i = 0; i < 3; i++)
-            cursor_length(in);
-        break;
     case RDB_SIZE_HINT:
-        read_size_hint(pass);
+        for (int left = first_byte == RDB_SLOT_SIZES ? 3 : 2; left > 0; left--)
+            cursor_length(in);
         break;
     case RDB_AUXILIARY:
         read_auxiliary(pass);

@@ -133,13 +133,11 @@ struct setting_topic {
 };
 
 extern const struct setting_topic process_topic, network_topic, access_topic, tls_topic,
-    persistence_topic, replication_topic, scripting_topic, memory_topic, data_topic, service_topic,
-    idle_topic, unsupported_topic;
+    persistence_topic, replication_topic, scripting_topic, memory_topic, data_topic,
+    monitoring_topic, service_topic, idle_topic, unsupported_topic;
 
 /* By enum eviction_policy. */
 extern const char *const eviction_policy_names[];
-
-extern const struct setting_topic monitoring_topic;
 
 /* Ends with NULL. */
 extern const struct setting_topic *const setting_topics[];

@@ -109,16 +109,6 @@ size_t zset_count(const struct zset *zset)
     return large ? large->tree.count : zset_packed_count(packed_of(zset));
 }
 
-size_t zset_allocated_bytes(const struct zset *zset)
-{
-    const struct large *large = large_of(zset);
-    if (large)
-        return memory_size_class(sizeof *large) + large->table.allocated_bytes +
-               large->tree.allocated_bytes;
-    const struct packed *packed = packed_of(zset);
-    return packed ? memory_size_class(sizeof *packed + packed_size(packed)) : 0;
-}
-
 static bool zset_free_some(struct zset *zset, size_t *budget)
 {
     struct large *large = large_of(zset);

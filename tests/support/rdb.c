@@ -72,18 +72,10 @@ static void note_function(void *context, struct bytes source)
     note_auxiliary(context, BYTES("function"), source);
 }
 
-static void note_size_hint(void *context, uint32_t database, uint64_t keys, uint64_t deadlines)
-{
-    struct keyspace *keyspace = context;
-    buffer_printf(&keyspace->notes, "sizes of %" PRIu32 "=%" PRIu64 " %" PRIu64 "\n", database,
-                  keys, deadlines);
-}
-
 bool keyspace_load(struct keyspace *keyspace, struct bytes file, size_t piece_bytes, bool verifies)
 {
     struct rdb_splitter *splitter = rdb_splitter_create(
-        (struct rdb_visitor){keyspace, load_record, note_auxiliary, note_function, note_size_hint},
-        verifies);
+        (struct rdb_visitor){keyspace, load_record, note_auxiliary, note_function}, verifies);
     keyspace->error = (struct rdb_error){0};
     keyspace->used = keyspace->notes.size = 0;
     enum rdb_progress progress = RDB_NEEDS_MORE;

@@ -222,8 +222,7 @@ Test(rdb_file, other_items_are_reported_and_what_follows_is_left)
     for (size_t piece_bytes = 1; piece_bytes <= file.size; piece_bytes++) {
         cr_assert(keyspace_load(loaded, buffer_bytes(&file), piece_bytes, true));
         cr_assert_eq(loaded->used, size);
-        cr_assert_str_eq(buffer_text(&loaded->notes),
-                         "ctime=1700000000\nfunction=#!lua name=a\nsizes of 3=70000 2\n");
+        cr_assert_str_eq(buffer_text(&loaded->notes), "ctime=1700000000\nfunction=#!lua name=a\n");
     }
 }
 

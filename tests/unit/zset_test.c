@@ -157,7 +157,8 @@ Test(zset, follows_the_model_under_any_limits)
             if (step % 100 == 0)
                 check_model(&model, &model.zset);
         }
-        size_t unreported = memory_used() - used_before - zset_allocated_bytes(&model.zset);
+        size_t reported = zset_class.allocated_bytes(&(union value){.zset = model.zset}, 0);
+        size_t unreported = memory_used() - used_before - reported;
         cr_assert_lt(unreported, 16); /* a table counts its directory without the slack */
 
         struct zset copy = zset_class.copy(&(union value){.zset = model.zset}).zset;

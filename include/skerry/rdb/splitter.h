@@ -19,10 +19,6 @@ struct rdb_visitor {
     void (*record)(void *context, const struct rdb_record *record, struct bytes name);
     void (*auxiliary)(void *context, struct bytes name, struct bytes value);
     void (*function)(void *context, struct bytes source);
-
-    /* The counts are only the file's claim. */
-    void (*size_hint)(void *context, uint32_t database, uint64_t key_count,
-                      uint64_t deadline_count);
 };
 
 enum rdb_progress {
@@ -49,6 +45,3 @@ void rdb_splitter_destroy(struct rdb_splitter *splitter);
  * there is no more input, an RDB that has not ended is an error. */
 enum rdb_progress rdb_split(struct rdb_splitter *splitter, struct bytes input, bool is_last,
                             size_t *used, struct rdb_error *error);
-
-/* The file's version, or 0 before its magic has been read. */
-unsigned rdb_splitter_version(const struct rdb_splitter *splitter);

@@ -36,9 +36,6 @@ enum zset_direction { ZSET_ASCENDING, ZSET_DESCENDING };
 
 size_t zset_count(const struct zset *zset);
 
-/* All the memory that the set owns, in constant time. */
-size_t zset_allocated_bytes(const struct zset *zset);
-
 void zset_free(struct zset *zset);
 
 /* ---- Single members ---- */
