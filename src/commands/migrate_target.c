@@ -5,13 +5,12 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <poll.h>
-#include <pthread.h>
 #include <sys/socket.h>
-#include <time.h>
 #include <unistd.h>
 
 #include "skerry/base/clock.h"
 #include "skerry/base/memory.h"
+#include "skerry/base/monitor.h"
 #include "skerry/base/number.h"
 
 enum {
@@ -130,8 +129,7 @@ bool target_read_line(struct target *target, struct bytes *line)
  * migrates does not have it. */
 
 struct target_pool {
-    pthread_mutex_t lock; /* guards the rest */
-    pthread_cond_t changed;
+    struct monitor monitor;                /* guards the rest */
     struct target *idle[POOL_MAX_TARGETS]; /* oldest first */
     size_t count;
     pthread_t closer;
@@ -142,12 +140,7 @@ struct target_pool {
 struct target_pool *target_pool_create(void)
 {
     struct target_pool *pool = memory_alloc_zeroed(sizeof *pool);
-    pthread_mutex_init(&pool->lock, NULL);
-    pthread_condattr_t attributes;
-    pthread_condattr_init(&attributes);
-    pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
-    pthread_cond_init(&pool->changed, &attributes);
-    pthread_condattr_destroy(&attributes);
+    monitor_init(&pool->monitor);
     return pool;
 }
 
@@ -163,45 +156,38 @@ void target_pool_destroy(struct target_pool *pool)
 {
     if (!pool)
         return;
-    pthread_mutex_lock(&pool->lock);
+    monitor_enter(&pool->monitor);
     pool->is_stopping = true;
-    pthread_cond_signal(&pool->changed);
-    pthread_mutex_unlock(&pool->lock);
+    monitor_wake_all(&pool->monitor);
+    monitor_leave(&pool->monitor);
     if (pool->has_closer)
         pthread_join(pool->closer, NULL);
     while (pool->count > 0)
         target_close(remove_at(pool, 0));
-    pthread_cond_destroy(&pool->changed);
-    pthread_mutex_destroy(&pool->lock);
+    monitor_destroy(&pool->monitor);
     memory_free(pool, sizeof *pool);
 }
 
 size_t target_pool_count(struct target_pool *pool)
 {
-    pthread_mutex_lock(&pool->lock);
+    monitor_enter(&pool->monitor);
     size_t count = pool->count;
-    pthread_mutex_unlock(&pool->lock);
+    monitor_leave(&pool->monitor);
     return count;
 }
 
 static void *close_idle_targets(void *context)
 {
     struct target_pool *pool = context;
-    pthread_setname_np(pthread_self(), "migrate-pool");
-    pthread_mutex_lock(&pool->lock);
+    monitor_enter(&pool->monitor);
     while (!pool->is_stopping) {
-        if (pool->count == 0) {
-            pthread_cond_wait(&pool->changed, &pool->lock);
-            continue;
-        }
-        int64_t due_us = pool->idle[0]->idle_since_us + POOL_IDLE_US;
-        struct timespec due = {due_us / 1000000, due_us % 1000000 * 1000};
+        int64_t due_us = pool->count > 0 ? pool->idle[0]->idle_since_us + POOL_IDLE_US : NO_TIMEOUT;
         if (clock_steady_us() >= due_us)
             target_close(remove_at(pool, 0));
         else
-            pthread_cond_timedwait(&pool->changed, &pool->lock, &due);
+            monitor_wait(&pool->monitor, due_us);
     }
-    pthread_mutex_unlock(&pool->lock);
+    monitor_leave(&pool->monitor);
     return NULL;
 }
 
@@ -210,17 +196,18 @@ void target_keep(struct target_pool *pool, struct target *target)
     reply_free(&target->requests);
     target->idle_since_us = clock_steady_us();
 
-    pthread_mutex_lock(&pool->lock);
+    monitor_enter(&pool->monitor);
     if (!pool->has_closer)
-        pool->has_closer = pthread_create(&pool->closer, NULL, close_idle_targets, pool) == 0;
+        pool->has_closer =
+            thread_start(&pool->closer, "migrate-pool", close_idle_targets, pool) == 0;
     if (pool->count == POOL_MAX_TARGETS)
         target_close(remove_at(pool, 0));
     if (pool->has_closer)
         pool->idle[pool->count++] = target;
     else
         target_close(target);
-    pthread_cond_signal(&pool->changed);
-    pthread_mutex_unlock(&pool->lock);
+    monitor_wake_all(&pool->monitor);
+    monitor_leave(&pool->monitor);
 }
 
 /* Anything to read means that the other side has hung up, or is out of step. */
@@ -232,7 +219,7 @@ static bool is_quiet(const struct target *target)
 static struct target *take_idle(struct target_pool *pool, const struct target *like)
 {
     struct target *found = NULL;
-    pthread_mutex_lock(&pool->lock);
+    monitor_enter(&pool->monitor);
     for (size_t i = pool->count; i-- > 0 && !found;) {
         const struct target *idle = pool->idle[i];
         if (idle->has_password != like->has_password ||
@@ -243,7 +230,7 @@ static struct target *take_idle(struct target_pool *pool, const struct target *l
         else
             target_close(remove_at(pool, i));
     }
-    pthread_mutex_unlock(&pool->lock);
+    monitor_leave(&pool->monitor);
     return found;
 }
 
