@@ -1,5 +1,6 @@
 /* The ACL command. */
 #include "internal.h"
+#include "skerry/base/hex.h"
 #include "skerry/base/log.h"
 #include "skerry/base/random.h"
 #include "skerry/engine/registry.h"
@@ -311,11 +312,11 @@ static void acl_genpass(struct call *call)
                      PASSWORD_BITS_MAX);
         return;
     }
-    char digits[PASSWORD_BITS_MAX / 4];
-    size_t count = (size_t)(bits + 3) / 4;
-    random_secure_bytes(digits, count);
-    for (size_t i = 0; i < count; i++)
-        digits[i] = "0123456789abcdef"[digits[i] & 0xf];
+    unsigned char random[PASSWORD_BITS_MAX / 8];
+    char digits[2 * sizeof random];
+    size_t count = (size_t)(bits + 3) / 4, size = (count + 1) / 2;
+    random_secure_bytes(random, size);
+    hex_format(digits, random, size);
     reply_bulk(call->reply, (struct bytes){digits, count});
 }
 

@@ -1,4 +1,5 @@
 #include "user.h"
+#include "skerry/base/hex.h"
 
 #include <ctype.h>
 #include <openssl/crypto.h>
@@ -108,8 +109,8 @@ static bool parse_hash(struct bytes text, struct password *password)
 
 void password_describe(const struct password *password, struct buffer *out)
 {
-    for (size_t i = 0; i < sizeof password->sha256; i++)
-        buffer_printf(out, "%02x", password->sha256[i]);
+    char text[2 * sizeof password->sha256];
+    buffer_append(out, hex_format(text, password->sha256, sizeof password->sha256));
 }
 
 /* Compares every byte of every hash. Returns the count if there is no match. */

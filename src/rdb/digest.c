@@ -4,6 +4,7 @@
 #include <openssl/evp.h>
 
 #include "put.h"
+#include "skerry/base/hex.h"
 #include "skerry/base/memory.h"
 
 struct rdb_digest {
@@ -57,11 +58,7 @@ struct bytes digest_sha256(const struct rdb_digest *digest, char text[DIGEST_SHA
         copy && EVP_MD_CTX_copy_ex(copy, digest->sha256) && EVP_DigestFinal_ex(copy, sum, NULL);
     INVARIANT(has_sum);
     EVP_MD_CTX_free(copy);
-    for (size_t i = 0; i < sizeof sum; i++) {
-        text[2 * i] = "0123456789abcdef"[sum[i] >> 4];
-        text[2 * i + 1] = "0123456789abcdef"[sum[i] & 15];
-    }
-    return (struct bytes){text, DIGEST_SHA256_TEXT_BYTES};
+    return hex_format(text, sum, sizeof sum);
 }
 
 void rdb_digest_finish(struct rdb_digest *digest, struct buffer *out)

@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include "skerry/base/hex.h"
 #include "skerry/base/memory.h"
 #include "skerry/base/random.h"
 
@@ -9,8 +10,7 @@ void history_random_id(char *id)
 {
     unsigned char bits[HISTORY_ID_DIGITS / 2];
     random_secure_bytes(bits, sizeof bits);
-    for (size_t i = 0; i < sizeof bits; i++)
-        snprintf(&id[2 * i], 3, "%02x", bits[i]);
+    id[hex_format(id, bits, sizeof bits).size] = '\0';
 }
 
 static void set_id(struct history *history, struct bytes id)

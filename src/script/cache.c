@@ -2,19 +2,16 @@
 
 #include "header.h"
 #include "internal.h"
+#include "skerry/base/hex.h"
 
 /* A client that builds a new body for every EVAL must not fill the memory. */
 enum { MAX_EVICTABLE = 500 };
 
 void cache_digest(struct bytes text, char digest[DIGEST_DIGITS])
 {
-    static const char digits[] = "0123456789abcdef";
     unsigned char sum[SHA_DIGEST_LENGTH];
     INVARIANT(SHA1((const unsigned char *)text.data, text.size, sum));
-    for (size_t i = 0; i < sizeof sum; i++) {
-        digest[2 * i] = digits[sum[i] >> 4];
-        digest[2 * i + 1] = digits[sum[i] & 15];
-    }
+    hex_format(digest, sum, sizeof sum);
 }
 
 static struct bytes digest_of(const void *item)

@@ -4,9 +4,9 @@
  */
 #include <openssl/evp.h>
 #include <openssl/sha.h>
-#include <stdio.h>
 
 #include "debug.h"
+#include "skerry/base/hex.h"
 #include "skerry/types/hash.h"
 #include "skerry/types/list.h"
 #include "skerry/types/set.h"
@@ -157,9 +157,8 @@ static void add_value(struct sequence *sequence, const struct entry *entry)
 
 static void reply_digest(struct reply *reply, const struct digest *digest)
 {
-    char text[2 * sizeof digest->bytes + 1];
-    for (size_t i = 0; i < sizeof digest->bytes; i++)
-        snprintf(&text[2 * i], 3, "%02x", digest->bytes[i]);
+    char text[2 * sizeof digest->bytes + 1] = {0};
+    hex_format(text, digest->bytes, sizeof digest->bytes);
     reply_status(reply, text);
 }
 

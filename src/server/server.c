@@ -1,13 +1,13 @@
 #include "server.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
 #include "crash.h"
 #include "metrics.h"
 #include "service.h"
 #include "shutdown.h"
 #include "skerry/base/clock.h"
+#include "skerry/base/hex.h"
 #include "skerry/base/keyhash.h"
 #include "skerry/base/log.h"
 #include "skerry/base/random.h"
@@ -43,8 +43,7 @@ static void choose_secrets(struct server *server)
 
     unsigned char id[RUN_ID_DIGITS / 2];
     random_secure_bytes(id, sizeof id);
-    for (size_t i = 0; i < sizeof id; i++)
-        snprintf(&server->run_id[2 * i], 3, "%02x", id[i]);
+    hex_format(server->run_id, id, sizeof id);
 }
 
 static bool apply_settings(struct server *server, struct buffer *error)
