@@ -5,7 +5,7 @@
 #include "skerry/base/random.h"
 #include "skerry/engine/registry.h"
 
-enum { QUOTED_MAX = 128, USUAL_PASSWORD_BITS = 256, PASSWORD_BITS_MAX = 4096, USUAL_RECORDS = 10 };
+enum { USUAL_PASSWORD_BITS = 256, PASSWORD_BITS_MAX = 4096, USUAL_RECORDS = 10 };
 
 static struct acl *acl_of(const struct call *call)
 {

@@ -8,7 +8,7 @@
 #include "skerry/base/words.h"
 #include "skerry/resp/request.h"
 
-enum { SHOWN_NAME_MAX = 128, REPORTED_LINES_MAX = 20 };
+enum { REPORTED_LINES_MAX = 20 };
 
 /* A word that is no rule at all may be a password without its sign, so it is not repeated. */
 static void explain(const struct rule_error *failure, struct buffer *error)
@@ -30,8 +30,7 @@ static bool declare(user_list *users, struct dialect dialect, const struct bytes
     if (flaw)
         return FAILURE(error, "%s", flaw);
     if (users_find(users, words[0]))
-        return FAILURE(error, "Duplicate user '%.*s' found",
-                       BYTES_PRINTF(words[0], SHOWN_NAME_MAX));
+        return FAILURE(error, "Duplicate user '%.*s' found", BYTES_PRINTF(words[0], QUOTED_MAX));
 
     struct user *user = user_create(words[0], dialect);
     struct rule_error failure = {0};

@@ -53,7 +53,8 @@ static void client_setinfo(struct call *call)
     struct bytes attribute = call->args[2], value = call->args[3];
     bool is_name = bytes_is(attribute, "lib-name");
     if (!is_name && !bytes_is(attribute, "lib-ver")) {
-        reply_errorf(call->reply, "ERR Unrecognized option '%.*s'", BYTES_PRINTF(attribute, 128));
+        reply_errorf(call->reply, "ERR Unrecognized option '%.*s'",
+                     BYTES_PRINTF(attribute, QUOTED_MAX));
         return;
     }
     if (!check_label(call, attribute, value))

@@ -4,8 +4,6 @@
 #include "skerry/engine/guard.h"
 #include "skerry/engine/registry.h"
 
-enum { QUOTED_MAX = 128 };
-
 /* The link to a primary has a type of its own, beside the classes. */
 enum { TYPE_PRIMARY = CLIENT_CLASS_COUNT, TYPE_OF_ANY_CLIENT };
 

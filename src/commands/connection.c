@@ -90,7 +90,7 @@ static bool parse_greeting(struct call *call, struct greeting *greeting)
                 return false;
         } else {
             reply_errorf(call->reply, "ERR Syntax error in HELLO option '%.*s'",
-                         BYTES_PRINTF(option, 128));
+                         BYTES_PRINTF(option, QUOTED_MAX));
             return false;
         }
     }

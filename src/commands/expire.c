@@ -9,7 +9,7 @@ static bool parse_conditions(struct call *call, unsigned *conditions)
         unsigned condition = deadline_condition_named(call->args[i]);
         if (!condition) {
             reply_errorf(call->reply, "ERR Unsupported option %.*s",
-                         BYTES_PRINTF(call->args[i], 128));
+                         BYTES_PRINTF(call->args[i], QUOTED_MAX));
             return false;
         }
         *conditions |= condition;

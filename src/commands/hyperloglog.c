@@ -228,7 +228,7 @@ static void pfdebug(struct call *call)
         debug_registers(call, &key);
     } else if (!bytes_is(action, "todense")) {
         reply_errorf(call->reply, "ERR Unknown PFDEBUG subcommand '%.*s'",
-                     BYTES_PRINTF(action, 128));
+                     BYTES_PRINTF(action, QUOTED_MAX));
     } else if (make_dense(call, &key)) {
         reply_integer(call->reply, !was_dense);
     }

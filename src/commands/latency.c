@@ -9,7 +9,7 @@
 #include "skerry/engine/engine.h"
 #include "skerry/engine/meters.h"
 
-enum { GRAPH_BAR_WIDTH = 50, QUOTED_MAX = 128 };
+enum { GRAPH_BAR_WIDTH = 50 };
 
 /* ---- Events ---- */
 

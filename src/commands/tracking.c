@@ -7,7 +7,7 @@
 #include "skerry/engine/session.h"
 
 /* Each new prefix is compared with all of the connection's others. */
-enum { MAX_PREFIXES = 1024, QUOTED_MAX = 128 };
+enum { MAX_PREFIXES = 1024 };
 
 struct request {
     struct tracking_options options;

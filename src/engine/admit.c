@@ -5,8 +5,6 @@
 #include "transaction_internal.h"
 
 /* How much of a client's text an error repeats. */
-enum { QUOTED_MAX = 128 };
-
 enum { HTTP_WARNING_PAUSE_MS = 60 * 1000 };
 
 static void refuse_unknown(const struct engine *engine, const struct bytes *args, size_t arg_count,

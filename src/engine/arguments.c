@@ -41,7 +41,7 @@ void call_subcommand_error(struct call *call)
 {
     reply_errorf(call->reply,
                  "ERR unknown subcommand or wrong number of arguments for '%.*s'. Try %s HELP.",
-                 BYTES_PRINTF(call->args[1], 128), top_command(call)->capitals);
+                 BYTES_PRINTF(call->args[1], QUOTED_MAX), top_command(call)->capitals);
 }
 
 void call_help(struct call *call)

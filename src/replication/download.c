@@ -30,7 +30,8 @@ static bool read_announcement(struct primary_link *link, int64_t *size, char *ma
     return (line.data[0] == '$' &&
             number_parse_integer((struct bytes){line.data + 1, line.size - 1}, size) &&
             *size >= 0) ||
-           FAILURE(&link->error, "in place of a snapshot it sent: %.*s", BYTES_PRINTF(line, 200));
+           FAILURE(&link->error, "in place of a snapshot it sent: %.*s",
+                   BYTES_PRINTF(line, QUOTED_MAX));
 }
 
 static bool read_end(struct primary_link *link, int64_t size, const char *mark)

@@ -11,7 +11,7 @@
 #include "skerry/base/words.h"
 #include "skerry/persist/replayer.h"
 
-enum { LINE_MAX_BYTES = 4096, QUOTED_MAX = 200 };
+enum { LINE_MAX_BYTES = 4096 };
 
 /* ---- The connection ---- */
 

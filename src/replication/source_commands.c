@@ -53,7 +53,7 @@ static bool set_option(struct call *call, struct replica *replica, struct bytes 
         replica->wants_only_snapshot = number;
     } else {
         reply_errorf(call->reply, "ERR Unrecognized REPLCONF option: %.*s",
-                     BYTES_PRINTF(name, 128));
+                     BYTES_PRINTF(name, QUOTED_MAX));
         return false;
     }
     return true;

@@ -2,8 +2,6 @@
 
 #include "skerry/base/words.h"
 
-enum { QUOTED_MAX = 128 };
-
 const char *const script_flag_names[SCRIPT_FLAG_COUNT] = {
     "no-writes", "allow-oom", "allow-stale", "no-cluster", "allow-cross-slot-keys",
 };

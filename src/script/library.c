@@ -3,7 +3,7 @@
 #include "header.h"
 #include "internal.h"
 
-enum { LOAD_TIMEOUT_US = 500 * 1000, QUOTED_MAX = 128 };
+enum { LOAD_TIMEOUT_US = 500 * 1000 };
 
 #define BAD_NAME                                                                         \
     "Library names can only contain letters, numbers, or underscores(_) and must be at " \

@@ -43,7 +43,7 @@ static void become_busy(struct scripts *scripts)
     const struct invocation *invocation = scripts->execution->invocation;
     struct engine *engine = scripts->execution->call->engine;
     log_line(LOG_WARNING, "The script %.*s has passed busy-reply-threshold and is still running",
-             BYTES_PRINTF(invocation->name, 128));
+             BYTES_PRINTF(invocation->name, QUOTED_MAX));
     pthread_mutex_lock(&watchdog->lock);
     watchdog->busy = scripts->execution;
     pthread_mutex_unlock(&watchdog->lock);

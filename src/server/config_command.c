@@ -1,6 +1,5 @@
 /* CONFIG. */
 #include "config_rewrite.h"
-#include "failure.h"
 #include "server.h"
 #include "skerry/base/glob.h"
 #include "skerry/base/log.h"

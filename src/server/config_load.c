@@ -7,7 +7,6 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "failure.h"
 #include "skerry/base/text_file.h"
 #include "skerry/base/words.h"
 

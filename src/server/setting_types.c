@@ -3,7 +3,6 @@
 #include <inttypes.h>
 
 #include "config.h"
-#include "failure.h"
 #include "skerry/base/number.h"
 
 enum { TEXT_MAX = 4096 };

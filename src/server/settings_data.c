@@ -1,6 +1,5 @@
 /* Settings of the keyspace, and of how values are held. */
 #include "config.h"
-#include "failure.h"
 
 /* Every shard has a table for each. */
 enum { MAX_DATABASES = 16384 };

@@ -1,5 +1,4 @@
 /* Settings of statistics, the slow log and the metrics listener. */
-#include "failure.h"
 #include "server.h"
 #include "skerry/base/number.h"
 #include "skerry/base/words.h"

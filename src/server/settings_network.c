@@ -2,7 +2,6 @@
 #include <inttypes.h>
 #include <sys/resource.h>
 
-#include "failure.h"
 #include "server.h"
 #include "skerry/base/log.h"
 #include "skerry/base/number.h"

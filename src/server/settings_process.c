@@ -4,7 +4,6 @@
 #include <unistd.h>
 
 #include "cpus.h"
-#include "failure.h"
 #include "server.h"
 #include "skerry/base/log.h"
 

@@ -15,6 +15,9 @@ struct bytes {
 /* The two arguments of a "%.*s" that prints at most `limit` bytes. */
 #define BYTES_PRINTF(text, limit) (int)((text).size < (limit) ? (text).size : (limit)), (text).data
 
+/* How much of someone else's text an error repeats. */
+enum { QUOTED_MAX = 128 };
+
 static inline struct bytes bytes_of(const char *text)
 {
     return (struct bytes){text, strlen(text)};
