@@ -3,34 +3,37 @@
 #include "skerry/base/compiler.h"
 #include "skerry/base/memory.h"
 
-struct blob *blob_create(size_t capacity)
+static struct blob *create(struct bytes bytes, size_t capacity, void *(*allocate)(size_t size))
 {
     size_t size = memory_size_class(sizeof(struct blob) + capacity);
-    struct blob *blob = memory_alloc(size);
+    struct blob *blob = allocate(size);
     atomic_init(&blob->references, 1);
-    blob->size = 0;
+    blob->size = bytes.size;
     blob->capacity = size - sizeof *blob;
+    if (bytes.size)
+        memcpy(blob->data, bytes.data, bytes.size);
     return blob;
 }
 
-static struct blob *copy_with_capacity(struct bytes bytes, size_t capacity)
+struct blob *blob_create(size_t capacity)
 {
-    struct blob *blob = blob_create(capacity);
-    if (bytes.size)
-        memcpy(blob->data, bytes.data, bytes.size);
-    blob->size = bytes.size;
-    return blob;
+    return create(BYTES(""), capacity, memory_alloc);
 }
 
 struct blob *blob_copy_of(struct bytes bytes)
 {
-    return copy_with_capacity(bytes, bytes.size);
+    return create(bytes, bytes.size, memory_alloc);
+}
+
+struct blob *blob_lasting_copy_of(struct bytes bytes)
+{
+    return create(bytes, bytes.size, memory_alloc_lasting);
 }
 
 struct blob *blob_make_writable(struct blob *blob, size_t capacity)
 {
     if (blob_is_shared(blob)) {
-        struct blob *copy = copy_with_capacity(blob_bytes(blob), MAX(capacity, blob->size));
+        struct blob *copy = create(blob_bytes(blob), MAX(capacity, blob->size), memory_alloc);
         blob_release(blob);
         return copy;
     }

@@ -5,17 +5,17 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "huge_pages.h"
 #include "skerry/base/compiler.h"
 #include "skerry/base/log.h"
 
 #ifdef SKERRY_JEMALLOC
 #include <jemalloc/jemalloc.h>
 
-/* - The heap asks for huge pages, and allocator_allow_huge_pages decides whether it gets them.
- * - Each arena holds pages of its own, so there are few; thread caches hide their locks.
+/* - Each arena holds pages of its own, so there are few; thread caches hide their locks.
  * - Slabs of eight pages cut the allocator's own bookkeeping from 2 bytes a key to a quarter.
  * - A background thread returns freed pages within a second, also while the server sleeps. */
-const char *malloc_conf = "thp:always,narenas:4,slab_sizes:32-256:8,"
+const char *malloc_conf = "narenas:4,slab_sizes:32-256:8,"
                           "background_thread:true,max_background_threads:1,"
                           "dirty_decay_ms:1000,muzzy_decay_ms:0";
 
@@ -25,6 +25,9 @@ const char *malloc_conf = "thp:always,narenas:4,slab_sizes:32-256:8,"
 #endif
 
 enum { MAX_THREADS = 1024, PEAK_INTERVAL_BYTES = 1024 * 1024 };
+
+/* From this size class on, a block is whole pages of its own. */
+enum { BULK_BYTES = 16 * 1024 };
 
 /* Written only by its thread, so counting needs no locked instruction. It orders nothing. A thread
  * that frees what others allocated goes below zero; only the sum has a meaning. */
@@ -72,6 +75,12 @@ void *memory_alloc(size_t size)
 {
     size = memory_size_class(size);
     return counted(malloc(size), size);
+}
+
+void *memory_alloc_lasting(size_t size)
+{
+    size = memory_size_class(size);
+    return counted(size >= BULK_BYTES ? huge_pages_alloc(size) : malloc(size), size);
 }
 
 void *memory_alloc_zeroed(size_t size)

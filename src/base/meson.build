@@ -7,6 +7,7 @@ sources += files(
   'decimal.c',
   'glob.c',
   'histogram.c',
+  'huge_pages.c',
   'keyhash.c',
   'log.c',
   'memory.c',

@@ -36,10 +36,12 @@ static void describe_policy(const struct setting *setting, struct buffer *out)
 
 static const struct setting_type policy_type = {parse_policy, format_policy, describe_policy};
 
-/* Some sandboxes refuse the call, which is no reason not to start. */
+/* At start-up, a ban that the process inherited stays. Some sandboxes refuse the call, which is no
+ * reason not to start. */
 static bool apply_huge_pages(struct server *server, struct buffer *error)
 {
-    if (allocator_allow_huge_pages(!server->config.disables_huge_pages))
+    bool is_allowed = !server->config.disables_huge_pages;
+    if ((is_allowed && !server->is_configured) || allocator_allow_huge_pages(is_allowed))
         return true;
     if (server->is_configured)
         return FAILURE(error, "%s", strerror(errno));
@@ -63,8 +65,8 @@ static const struct setting settings[] = {
     {"replica-ignore-maxmemory", &switch_type, FIELD(settings.replica_ignores_max_memory), "yes",
      .alias = "slave-ignore-maxmemory",
      .help = "Whether a replica leaves eviction to its primary."},
-    {"disable-thp", &switch_type, FIELD(disables_huge_pages), "yes", .apply = apply_huge_pages,
-     .help = "With no, the heap uses transparent huge pages: fewer TLB misses, but longer pauses."},
+    {"disable-thp", &switch_type, FIELD(disables_huge_pages), "no", .apply = apply_huge_pages,
+     .help = "Whether to do without transparent huge pages, which large strings ask for."},
     {0},
 };
 // clang-format on

@@ -64,7 +64,7 @@ static struct entry *string_entry(struct bytes name, struct bytes string, int64_
 {
     if (fits_inline(name, string.size))
         return inline_entry(name, string, string.size, deadline_ms);
-    return value_entry(name, TYPE_STRING, (union value){.string = blob_copy_of(string)},
+    return value_entry(name, TYPE_STRING, (union value){.string = blob_lasting_copy_of(string)},
                        deadline_ms);
 }
 

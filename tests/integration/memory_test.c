@@ -116,10 +116,23 @@ Test(memory, a_digest_depends_on_the_contents_alone)
     response_free(&plain);
 }
 
-TEST_WITH_SERVER(memory, huge_pages_are_off_until_asked_for, "")
+static bool asks_for_huge_pages(const struct instance *server)
 {
-    if (access("/sys/kernel/mm/transparent_hugepage", F_OK) != 0)
-        cr_skip_test("the kernel has no transparent huge pages");
+    return PROCESS_RUN("grep \"^VmFlags:.* hg\" /proc/%d/smaps", server->process->id)->status == 0;
+}
+
+TEST_WITH_SERVER(memory, only_large_strings_ask_for_huge_pages, "")
+{
+    if (access("/sys/kernel/mm/transparent_hugepage", F_OK) != 0 ||
+        !response_matches(client_call(client, "INFO memory"), "contains \"jemalloc\""))
+        cr_skip_test("it needs jemalloc, and a kernel with transparent huge pages");
+    EXPECT(client, "+OK", "SET small %010000d", 1);
+    cr_assert(!asks_for_huge_pages(server));
+    /* Larger than the blocks that threads cache, so that it cannot get one that a buffer had. */
+    EXPECT(client, "+OK", "SET large %0100000d", 1);
+    cr_assert(asks_for_huge_pages(server));
+
+    EXPECT(client, "+OK", "CONFIG SET disable-thp yes");
     cr_assert_eq(process_status_number(server->process, "THP_enabled"), 0);
     EXPECT(client, "+OK", "CONFIG SET disable-thp no");
     cr_assert_eq(process_status_number(server->process, "THP_enabled"), 1);

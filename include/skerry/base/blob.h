@@ -17,6 +17,7 @@ struct blob {
 /* An empty blob with one reference and room for at least `capacity` bytes. */
 struct blob *blob_create(size_t capacity);
 struct blob *blob_copy_of(struct bytes bytes);
+struct blob *blob_lasting_copy_of(struct bytes bytes); /* see memory_alloc_lasting */
 
 /* Gives up the caller's reference for the only reference to a blob with the same contents and
  * room for `capacity` bytes. Growth is amortized. */
