@@ -70,11 +70,22 @@ static void read_commands(unsigned mode, struct bytes file)
     host_stop();
 }
 
+/* A journal is trusted to make strings of any size, so these could rightly fill the memory. */
+static bool may_extend_string(struct bytes file)
+{
+    static const char *const names[] = {"setrange", "setbit", "bitfield"};
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        for (size_t at = 0, size = strlen(names[i]); at + size <= file.size; at++)
+            if (bytes_is((struct bytes){file.data + at, size}, names[i]))
+                return true;
+    return false;
+}
+
 static void run(unsigned mode, struct bytes input)
 {
     if (mode & MANIFEST)
         read_manifest(input);
-    else
+    else if (!may_extend_string(input))
         read_commands(mode, input);
 }
 

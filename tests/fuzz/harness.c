@@ -1,7 +1,7 @@
 /* libFuzzer's entry points. It ignores the two flags that are ours:
  *
  *     --target=NAME     what to fuzz
- *     --seeds=FOLDER    write the target's first inputs there before starting
+ *     --seeds=FOLDER    first write the target's seeds there, and their paths to FOLDER/list
  */
 #include "harness.h"
 
@@ -26,6 +26,9 @@ static const struct target *const targets[] = {
 
 static const struct target *target;
 static const char *seed_folder;
+
+/* For -seed_inputs. Given a folder, libFuzzer would take them in the file system's own order. */
+static struct buffer seed_list;
 
 /* ---- support/check.h, without Criterion ---- */
 
@@ -57,6 +60,7 @@ void seed_add(unsigned mode, struct bytes input)
     buffer_append_byte(&contents, (char)mode);
     buffer_append(&contents, input);
     file_write(buffer_text(&path), buffer_bytes(&contents));
+    buffer_printf(&seed_list, "%s%s", seed_list.size > 0 ? "," : "", buffer_text(&path));
     buffer_free(&path);
     buffer_free(&contents);
 }
@@ -133,8 +137,10 @@ int LLVMFuzzerInitialize(const int *argument_count, char ***arguments)
     if (target->prepare)
         target->prepare();
     seed_folder = find_flag(*arguments, "--seeds=");
-    if (seed_folder)
+    if (seed_folder) {
         target->add_seeds();
+        file_write(scratch_path(seed_folder, "list"), buffer_bytes(&seed_list));
+    }
     return 0;
 }
 

@@ -3,7 +3,7 @@
 set -euo pipefail
 
 # How many inputs each target gets in the short run, its seeds included. The slowest come first.
-short_runs=(commands:4000 rdb:10000 settings:4000 aof:4000 hyperloglog:3000 lua:20000 resp:10000)
+short_runs=(commands:4000 settings:3000 rdb:10000 resp:5000 aof:10000 hyperloglog:10000 lua:20000)
 
 usage() {
     cat <<END
@@ -33,12 +33,12 @@ fuzz() {
         "$build/tests/fuzz/fuzzer" --target="$1" --seeds="$folder/seeds" "${limit[@]}" \
         -max_len=4096 -len_control=20 -entropic=0 -reload=0 -detect_leaks=0 -timeout=60 \
         -print_funcs=0 -print_final_stats=1 -artifact_prefix="$folder/findings/" \
-        "$folder/$corpus" "$folder/seeds" >"$folder/log" 2>&1 || status=$?
+        -seed_inputs="@$folder/seeds/list" "$folder/$corpus" >"$folder/log" 2>&1 || status=$?
     ((status == 0)) || touch "$folder/failed"
     awk -v target="$1" -v status="$status" '
         $3 == "cov:" { edges = $4; corpus = $8 }
         /^stat::number_of_executed_units/ { runs = $2 }
-        /^stat::average_exec_per_sec/ { rate = $2 }
+        /^stat::average_exec_per_sec/ { rate = $2 > 0 ? $2 : runs } # it counts whole seconds
         /Test unit written to/ { finding = $NF }
         END { printf "%-12s %10d %8d %7d %7d  %s\n", target, runs, rate, edges, corpus,
                      status == 0 ? "none" : finding ? finding : "exit status " status }

@@ -1,6 +1,9 @@
 #include "world.h"
 
+#include <dlfcn.h>
 #include <glob.h>
+#include <stdarg.h>
+#include <sys/syscall.h>
 
 #include "skerry/base/random.h"
 #include "skerry/base/text_file.h"
@@ -18,6 +21,7 @@ unsigned __wrap_cpus_usable(void);
 bool __wrap_text_file_load(const char *path, struct buffer *text, struct buffer *error);
 bool __wrap_text_file_replace(const char *path, struct bytes contents);
 int __wrap_glob(const char *pattern, int flags, void *on_error, glob_t *found);
+long syscall(long number, ...);
 
 struct world world;
 
@@ -55,6 +59,24 @@ void __wrap_ticks_calibrate(void)
 unsigned __wrap_cpus_usable(void)
 {
     return 1;
+}
+
+/* LuaJIT gets the seed of its hashes this way, and that decides the order of a table's keys. It is
+ * a shared library, so the linker cannot redirect it: this takes the place of libc's function. */
+long syscall(long number, ...)
+{
+    long words[6];
+    va_list arguments;
+    va_start(arguments, number);
+    for (size_t i = 0; i < COUNT_OF(words); i++)
+        words[i] = va_arg(arguments, long);
+    va_end(arguments);
+    if (number == SYS_getrandom) {
+        memset((void *)words[0], 1, (size_t)words[1]);
+        return words[1];
+    }
+    long (*real)(long, ...) = (long (*)(long, ...))dlsym(RTLD_NEXT, "syscall");
+    return real(number, words[0], words[1], words[2], words[3], words[4], words[5]);
 }
 
 bool __wrap_text_file_load(const char *path, struct buffer *text, struct buffer *error)

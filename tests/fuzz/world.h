@@ -1,5 +1,5 @@
-/* All that the fuzzed code sees of the machine: clocks that only an input moves, and one text file
- * in memory that every path leads to. The linker puts these in place of the real ones. */
+/* All that the fuzzed code sees of the machine: clocks that only an input moves, no chance, and one
+ * text file in memory that every path leads to. The linker puts these in place of the real ones. */
 #pragma once
 
 #include <stdint.h>
