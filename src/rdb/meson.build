@@ -11,9 +11,5 @@ sources += files(
   'payload.c',
   'put.c',
   'splitter.c',
-  'encode.c',
-  'encode_stream.c',
-  'listpack.c',
-  'put.c',
   'writer.c',
 )
