@@ -5,6 +5,7 @@ sources += files(
   'buffer.c',
   'clock.c',
   'decimal.c',
+  'dial.c',
   'glob.c',
   'histogram.c',
   'huge_pages.c',

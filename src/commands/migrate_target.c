@@ -1,14 +1,12 @@
 #include "migrate_target.h"
 
 #include <errno.h>
-#include <netdb.h>
-#include <netinet/in.h>
-#include <netinet/tcp.h>
 #include <poll.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "skerry/base/clock.h"
+#include "skerry/base/dial.h"
 #include "skerry/base/memory.h"
 #include "skerry/base/monitor.h"
 #include "skerry/base/number.h"
@@ -30,33 +28,18 @@ static bool wait_until_ready(int socket, short events, int timeout_ms)
     return ready > 0;
 }
 
-/* Returns the socket, or -1. */
-static int connect_to(const struct addrinfo *address, int timeout_ms)
+static bool wait_for_connection(void *timeout_ms, int socket)
 {
-    int connection = socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (connection < 0)
-        return -1;
-    int error = connect(connection, address->ai_addr, address->ai_addrlen) == 0 ? 0 : errno;
-    if (error == EINPROGRESS && wait_until_ready(connection, POLLOUT, timeout_ms))
-        getsockopt(connection, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error});
-    if (error != 0) {
-        close(connection);
-        return -1;
-    }
-    setsockopt(connection, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
-    return connection;
+    if (wait_until_ready(socket, POLLOUT, *(int *)timeout_ms))
+        return true;
+    errno = ETIMEDOUT;
+    return false;
 }
 
 static int connect_by_name(const char *host, const char *port, int timeout_ms)
 {
-    struct addrinfo hints = {.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM}, *addresses;
-    if (getaddrinfo(host, port, &hints, &addresses) != 0)
-        return -1;
-    int connection = -1;
-    for (const struct addrinfo *next = addresses; next && connection < 0; next = next->ai_next)
-        connection = connect_to(next, timeout_ms);
-    freeaddrinfo(addresses);
-    return connection;
+    const char *reason;
+    return dial(host, port, wait_for_connection, &timeout_ms, &reason);
 }
 
 void target_close(struct target *target)

@@ -1,13 +1,13 @@
 #include "wire.h"
 
 #include <errno.h>
-#include <netdb.h>
-#include <netinet/tcp.h>
 #include <poll.h>
 #include <stdio.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 #include "skerry/base/clock.h"
+#include "skerry/base/dial.h"
 
 /* A tick may write, so the next one is set first. */
 static bool tick_if_due(struct wire *wire, int64_t now_us)
@@ -18,13 +18,13 @@ static bool tick_if_due(struct wire *wire, int64_t now_us)
     return wire->tick(wire);
 }
 
-static bool wait_until_ready(struct wire *wire, short events)
+static bool wait_for_socket(struct wire *wire, int fd, short events)
 {
     int64_t deadline_us = clock_steady_us() + wire->timeout_us;
     for (int64_t now_us; (now_us = clock_steady_us()) < deadline_us;) {
         if (!tick_if_due(wire, now_us))
             return false;
-        struct pollfd watched = {wire->fd, events};
+        struct pollfd watched = {fd, events};
         if (poll(&watched, 1, TICK_US / 1000) > 0)
             return true;
     }
@@ -32,23 +32,9 @@ static bool wait_until_ready(struct wire *wire, short events)
     return false;
 }
 
-/* Returns 0 or an errno. */
-static int connect_to(struct wire *wire, const struct addrinfo *candidate)
+static bool wait_for_connection(void *context, int fd)
 {
-    wire->fd = socket(candidate->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    int failure = 0;
-    socklen_t size = sizeof failure;
-    if (wire->fd < 0 ||
-        (connect(wire->fd, candidate->ai_addr, candidate->ai_addrlen) != 0 &&
-         errno != EINPROGRESS) ||
-        !wait_until_ready(wire, POLLOUT) ||
-        getsockopt(wire->fd, SOL_SOCKET, SO_ERROR, &failure, &size) != 0)
-        failure = errno;
-    if (failure)
-        wire_close(wire);
-    else
-        setsockopt(wire->fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
-    return failure;
+    return wait_for_socket(context, fd, POLLOUT);
 }
 
 bool wire_connect(struct wire *wire, const struct address *address, struct tls *tls,
@@ -56,17 +42,12 @@ bool wire_connect(struct wire *wire, const struct address *address, struct tls *
 {
     char service[16];
     snprintf(service, sizeof service, "%d", address->port);
-    struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV}, *found;
-    int lookup = getaddrinfo(address->host, service, &hints, &found);
-    if (lookup != 0)
-        return FAILURE(error, "%s", gai_strerror(lookup));
-    int failure = EADDRNOTAVAIL;
-    for (const struct addrinfo *next = found; next && failure; next = next->ai_next)
-        failure = connect_to(wire, next);
-    freeaddrinfo(found);
-    if (!failure)
-        wire->tls = tls_client_open(tls, wire->fd);
-    return !failure || FAILURE(error, "%s", strerror(failure));
+    const char *reason;
+    wire->fd = dial(address->host, service, wait_for_connection, wire, &reason);
+    if (wire->fd < 0)
+        return FAILURE(error, "%s", reason);
+    wire->tls = tls_client_open(tls, wire->fd);
+    return true;
 }
 
 ssize_t wire_read(struct wire *wire, char *into, size_t room)
@@ -77,7 +58,7 @@ ssize_t wire_read(struct wire *wire, char *into, size_t room)
         short awaited = POLLIN;
         ssize_t size = wire->tls ? tls_client_read(wire->tls, into, room, &awaited)
                                  : recv(wire->fd, into, room, 0);
-        if (size >= 0 || errno != EAGAIN || !wait_until_ready(wire, awaited))
+        if (size >= 0 || errno != EAGAIN || !wait_for_socket(wire, wire->fd, awaited))
             return size;
     }
 }
@@ -90,7 +71,7 @@ bool wire_write(struct wire *wire, struct bytes bytes)
                                  : send(wire->fd, bytes.data, bytes.size, MSG_NOSIGNAL);
         if (sent >= 0)
             bytes = (struct bytes){bytes.data + sent, bytes.size - (size_t)sent};
-        else if (errno != EAGAIN || !wait_until_ready(wire, awaited))
+        else if (errno != EAGAIN || !wait_for_socket(wire, wire->fd, awaited))
             return false;
     }
     return true;
