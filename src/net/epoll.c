@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <limits.h>
+#include <poll.h>
 #include <sys/epoll.h>
 #include <unistd.h>
 
@@ -150,10 +151,16 @@ static void wait_for_events(struct io *io, int64_t timeout_ms)
     }
 }
 
+static bool has_events(struct io *io)
+{
+    return poll(&(struct pollfd){epoll_of(io)->fd, POLLIN}, 1, 0) > 0;
+}
+
 const struct io_operations epoll_operations = {
     .name = "epoll",
     .create = create,
     .destroy = destroy,
+    .has_events = has_events,
     .listen = watch_listener,
     .update_input = update_events,
     .send = send_message,

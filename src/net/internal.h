@@ -2,6 +2,7 @@
 
 #include <pthread.h>
 
+#include "courtesy.h"
 #include "io.h"
 #include "skerry/base/counter.h"
 #include "skerry/base/rate.h"
@@ -27,6 +28,8 @@ struct loop {
     struct io *io;
     int wake_fd;
     pthread_t thread;
+
+    _Alignas(CACHE_LINE) struct courtesy courtesy;
 
     _Alignas(CACHE_LINE) counter traffic[TRAFFIC_COUNT];
     struct rate input_rate, output_rate;

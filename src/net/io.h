@@ -41,6 +41,9 @@ struct io_operations {
     struct io *(*create)(int wake_fd);
     void (*destroy)(struct io *io);
 
+    /* On any thread: whether a wait would end at once. It is only a hint. */
+    bool (*has_events)(struct io *io);
+
     /* The rest belongs to one thread, which first calls `attach` if there is one. */
     void (*attach)(struct io *io);
     void (*listen)(struct io *io, struct listener *listener);

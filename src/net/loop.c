@@ -89,11 +89,22 @@ static void plan_lingering(struct loop *loop, uint64_t lone_id)
     loop->last_lone_reply_us = now_us;
 }
 
+static void make_way(struct loop *loop)
+{
+    struct network *network = loop->network;
+    struct loop *next = loop + 1 < network->loops + network->loop_count ? loop + 1 : network->loops;
+    if (next != loop)
+        courtesy_make_way(&loop->courtesy, &next->courtesy, next->io);
+}
+
 /* Returns whether any session had news. */
 static bool serve(struct loop *loop, int64_t sleep_ms)
 {
+    courtesy_note_waiting(&loop->courtesy, true);
     loop->io->operations->wait(loop->io, sleep_ms);
+    courtesy_note_waiting(&loop->courtesy, false);
     worker_end_sleep(loop->worker);
+    make_way(loop);
     worker_run(loop->worker);
     size_t count = 0;
     uint64_t lone_id = 0;
@@ -166,6 +177,7 @@ void *loop_main(void *argument)
     struct loop *loop = argument;
     if (loop->io->operations->attach)
         loop->io->operations->attach(loop->io);
+    courtesy_begin(&loop->courtesy);
     while (!loop->stop_by_us || !have_all_drained(loop))
         turn(loop);
     return NULL;

@@ -1,6 +1,7 @@
 sources += files(
   'address.c',
   'connection.c',
+  'courtesy.c',
   'epoll.c',
   'http.c',
   'listen.c',

@@ -85,7 +85,7 @@ static struct io *create(int wake_fd)
      */
     struct io_uring_params parameters = {
         .flags = IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN | IORING_SETUP_R_DISABLED |
-                 IORING_SETUP_SUBMIT_ALL | IORING_SETUP_CQSIZE,
+                 IORING_SETUP_TASKRUN_FLAG | IORING_SETUP_SUBMIT_ALL | IORING_SETUP_CQSIZE,
         .cq_entries = COMPLETION_ENTRIES,
     };
     struct io_uring ring;
@@ -295,10 +295,16 @@ static void wait_for_completions(struct io *io, int64_t timeout_ms)
     io_uring_cq_advance(ring, count);
 }
 
+static bool has_events(struct io *io)
+{
+    return IO_URING_READ_ONCE(*uring_of(io)->ring.sq.kflags) & IORING_SQ_TASKRUN;
+}
+
 const struct io_operations uring_operations = {
     .name = "io_uring",
     .create = create,
     .destroy = destroy,
+    .has_events = has_events,
     .attach = attach,
     .listen = watch_listener,
     .update_input = update_input,
