@@ -164,6 +164,8 @@ static struct command_entry *ensure_entry(struct command_table *table, struct co
     entry->has_one_plain_key = has_one_plain_key(&entry->row);
     entry->has_collection_keys =
         entry->family->categories & (ACL_SET | ACL_SORTEDSET | ACL_LIST | ACL_HASH | ACL_STREAM);
+    entry->is_brief = entry->has_one_plain_key && (entry->family->categories & ACL_STRING) &&
+                      (entry->row.flags & (READS | FAST)) == (READS | FAST);
     name_entry(entry);
     *VECTOR_PUSH(&table->entries) = entry;
 

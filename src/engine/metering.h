@@ -17,14 +17,21 @@ static ALWAYS_INLINE struct meter *meter_of(struct worker *worker,
     return LIKELY(meter) ? meter : meters_add(worker, command);
 }
 
+static ALWAYS_INLINE void meters_count_calls(struct worker *worker,
+                                             const struct command_entry *command, uint64_t count,
+                                             uint64_t ticks_each)
+{
+    struct meter *meter = meter_of(worker, command);
+    counter_add(&meter->calls, count);
+    counter_add(&meter->ticks, count * ticks_each);
+    if (LIKELY(worker->engine->settings->latency_tracking))
+        histogram_add_many(&meter->times, ticks_each, count);
+}
+
 static ALWAYS_INLINE void meters_count_call(struct worker *worker,
                                             const struct command_entry *command, uint64_t ticks)
 {
-    struct meter *meter = meter_of(worker, command);
-    counter_add(&meter->calls, 1);
-    counter_add(&meter->ticks, ticks);
-    if (LIKELY(worker->engine->settings->latency_tracking))
-        histogram_add(&meter->times, ticks);
+    meters_count_calls(worker, command, 1, ticks);
 }
 
 /* Whether the slow log or the latency monitor may want a command that took this long. */

@@ -6,6 +6,10 @@
 #include "prefetch.h"
 #include "tracking_internal.h"
 
+/* Reading the CPU's counter takes as long as the rest of a GET, so a row of the same brief command
+ * is timed as one. But not while the slow log takes commands as quick as a whole row may be. */
+enum { LONGEST_ROW = 16, LONGEST_ROW_US = 100 };
+
 struct delivery *run_deliver(struct run *run, struct session *session, struct blob *push)
 {
     struct delivery *delivery = VECTOR_PUSH(run_deliveries(run));
@@ -88,18 +92,37 @@ static ALWAYS_INLINE void run_handler(struct call *call, struct bytes request)
         journal_as_sent(call, request);
 }
 
-/* Counts a handler that began at `start`. Returns when the next one begins. */
-static ALWAYS_INLINE uint64_t count_handler(struct call *call, size_t mark, uint64_t start)
+static ALWAYS_INLINE bool has_succeeded(const struct call *call, size_t mark)
 {
-    uint64_t end = ticks_now();
-    const struct reply *reply = call->reply;
-    if (LIKELY(reply_mark(reply) > mark && reply->text.data[mark] != '-' && call->command->number &&
+    return reply_mark(call->reply) > mark && call->reply->text.data[mark] != '-';
+}
+
+/* Counts a handler that ran from `start` to `end`. Returns when the next one begins. */
+static ALWAYS_INLINE uint64_t count_handler(struct call *call, size_t mark, uint64_t start,
+                                            uint64_t end)
+{
+    if (LIKELY(has_succeeded(call, mark) && call->command->number &&
                !meters_is_slow(call->engine, end - start))) {
         meters_count_call(call->run->worker, call->command, end - start);
         return end;
     }
     meters_count_run(call, mark, ticks_between(start, end));
     return ticks_now();
+}
+
+/* The same for the last of a row, which shares the time with the `earlier` ones. A stall cannot be
+ * placed within a row, and goes to the last. */
+static ALWAYS_INLINE uint64_t count_row(struct call *call, size_t mark, uint64_t start,
+                                        unsigned earlier)
+{
+    uint64_t end = ticks_now();
+    if (earlier > 0) {
+        uint64_t total = ticks_between(start, end);
+        uint64_t each = meters_is_slow(call->engine, total) ? 0 : total / (earlier + 1);
+        meters_count_calls(call->run->worker, call->command, earlier, each);
+        start += earlier * each;
+    }
+    return count_handler(call, mark, start, end);
 }
 
 /* The same for a piece. A part's pieces of one command are neighbours, and are timed together. */
@@ -124,7 +147,7 @@ void run_nested(struct call *call, struct bytes request)
     size_t mark = reply_mark(call->reply);
     uint64_t start = ticks_now();
     run_handler(call, request);
-    count_handler(call, mark, start);
+    count_handler(call, mark, start, ticks_now());
     run->has_nested_failure = reply_is_error_at(call->reply, mark);
     /* The outer command is journaled as the commands that it ran. */
     run->has_changed = false;
@@ -137,7 +160,8 @@ void call_run_nested(struct call *nested)
     run_nested(nested, (struct bytes){0});
 }
 
-static ALWAYS_INLINE uint64_t run_step(struct call *call, const struct step *step, uint64_t start)
+/* Returns the mark before its reply. */
+static ALWAYS_INLINE size_t run_step(struct call *call, const struct step *step)
 {
     struct run *run = call->run;
     struct batch *batch = run->batch;
@@ -161,7 +185,7 @@ static ALWAYS_INLINE uint64_t run_step(struct call *call, const struct step *ste
     size_t mark = reply_mark(&part->reply);
     run_handler(call, step->request);
     *VECTOR_PUSH(&part->reply_ends) = reply_mark(&part->reply);
-    return step->is_piece ? count_piece(call, mark, start) : count_handler(call, mark, start);
+    return mark;
 }
 
 static void charge_shards(struct engine *engine, shard_set held, size_t step_count, uint64_t ticks)
@@ -189,6 +213,9 @@ void run_steps(struct worker *worker, struct batch *batch, shard_set held, const
     meters_catch_up(worker);
     const uint64_t first_ticks = ticks_now();
     uint64_t ticks = first_ticks;
+    unsigned untimed = 0;
+    const unsigned most_untimed =
+        meters_is_slow(worker->engine, ticks_of_us(LONGEST_ROW_US)) ? 0 : LONGEST_ROW - 1;
     for (size_t i = 0, prefetched = 0; i < count; i++) {
         const struct step *step = &batch->steps.items[steps[i]];
         if (i == prefetched) {
@@ -197,7 +224,17 @@ void run_steps(struct worker *worker, struct batch *batch, shard_set held, const
             if (prefetched > i + 1 && !step->is_piece)
                 ticks = ticks_now();
         }
-        ticks = run_step(&call, step, ticks);
+        size_t mark = run_step(&call, step);
+        if (step->is_piece) {
+            ticks = count_piece(&call, mark, ticks);
+        } else if (step->command->is_brief && untimed < most_untimed && i + 1 < prefetched &&
+                   batch->steps.items[steps[i + 1]].command == step->command &&
+                   has_succeeded(&call, mark)) {
+            untimed++;
+        } else {
+            ticks = count_row(&call, mark, ticks, untimed);
+            untimed = 0;
+        }
         if (UNLIKELY(run.ready.count > 0 || run.has_unit_news) &&
             (i + 1 == count || batch->steps.items[steps[i + 1]].unit != step->unit)) {
             blocking_serve_ready(&call);

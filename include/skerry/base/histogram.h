@@ -16,12 +16,18 @@ struct histogram {
     counter buckets[HISTOGRAM_BUCKETS];
 };
 
-static inline void histogram_add(struct histogram *histogram, uint64_t value)
+static inline void histogram_add_many(struct histogram *histogram, uint64_t value, uint64_t count)
 {
     if (value >> HISTOGRAM_VALUE_BITS)
         value = ((uint64_t)1 << HISTOGRAM_VALUE_BITS) - 1;
     int shift = 63 - HISTOGRAM_STEP_BITS - __builtin_clzll(value | 1 << HISTOGRAM_STEP_BITS);
-    counter_add(&histogram->buckets[((size_t)shift << HISTOGRAM_STEP_BITS) + (value >> shift)], 1);
+    counter_add(&histogram->buckets[((size_t)shift << HISTOGRAM_STEP_BITS) + (value >> shift)],
+                count);
+}
+
+static inline void histogram_add(struct histogram *histogram, uint64_t value)
+{
+    histogram_add_many(histogram, value, 1);
 }
 
 void histogram_merge(struct histogram *into, const struct histogram *from);

@@ -195,6 +195,7 @@ struct command_entry {
     unsigned number; /* from 1, over commands and subcommands; 0 for the engine's own steps */
     bool is_renamed; /* clients know it by another name, or not at all */
     bool has_collection_keys;
+    bool is_brief;          /* it reads one string, in a time that does not grow with it */
     bool has_one_plain_key; /* its first argument, and no flag that bears on its route */
 };
 
