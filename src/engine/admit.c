@@ -4,7 +4,6 @@
 #include "skerry/engine/registry.h"
 #include "transaction_internal.h"
 
-/* How much of a client's text an error repeats. */
 enum { HTTP_WARNING_PAUSE_MS = 60 * 1000 };
 
 static void refuse_unknown(const struct engine *engine, const struct bytes *args, size_t arg_count,

@@ -95,32 +95,29 @@ static bool has_effects(const struct batch *batch, uint32_t from, uint32_t to)
     return false;
 }
 
-/* A write that the journal could not secure must not be acknowledged. */
-static NO_INLINE void collect_unsecured(struct batch *batch, uint32_t from, uint32_t to,
-                                        struct reply *output)
+/* Under CLIENT REPLY only the confirmations of subscriptions are sent, as they are pushes. */
+static bool is_sent_while_muted(const struct command_entry *command)
 {
+    return command && !(~command->row.flags & (PUBSUB | WHILE_SUBSCRIBED));
+}
+
+/* Takes back the replies that a muted session must not get, and those to writes that the journal
+ * could not secure, which must not be acknowledged. */
+static NO_INLINE void collect_with_care(struct batch *batch, uint32_t from, uint32_t to,
+                                        struct session *session)
+{
+    struct reply *output = &session->output;
     for (uint32_t end; from < to; from = end) {
         end = batch_end_of_unit(batch, from);
         size_t mark = reply_mark(output);
         collect_steps(batch, from, end, output);
-        if (reply_mark(output) > mark && has_effects(batch, from, end)) {
+        if (session->is_muted) {
+            if (!is_sent_while_muted(batch->steps.items[from].command))
+                reply_rewind(output, mark);
+        } else if (reply_mark(output) > mark && has_effects(batch, from, end)) {
             reply_rewind(output, mark);
             gate_reply_error(batch->worker->engine, GATE_JOURNAL_FAILED, output);
         }
-    }
-}
-
-/* Under CLIENT REPLY only the confirmations of subscriptions are sent, as they are pushes. */
-static NO_INLINE void collect_muted(struct batch *batch, uint32_t from, uint32_t to,
-                                    struct reply *output)
-{
-    for (uint32_t end; from < to; from = end) {
-        end = batch_end_of_unit(batch, from);
-        size_t mark = reply_mark(output);
-        collect_steps(batch, from, end, output);
-        const struct command_entry *command = batch->steps.items[from].command;
-        if (!command || (~command->row.flags & (PUBSUB | WHILE_SUBSCRIBED)))
-            reply_rewind(output, mark);
     }
 }
 
@@ -186,10 +183,8 @@ void batch_collect(struct batch *batch)
         }
         for (uint32_t step = share->first_step, pause; step < share->end_step; step = pause) {
             pause = next_pause(batch, share, delivered);
-            if (UNLIKELY(session->is_muted))
-                collect_muted(batch, step, pause, &session->output);
-            else if (UNLIKELY(batch->is_unsecured))
-                collect_unsecured(batch, step, pause, &session->output);
+            if (UNLIKELY(session->is_muted || batch->is_unsecured))
+                collect_with_care(batch, step, pause, session);
             else
                 collect_steps(batch, step, pause, &session->output);
             session->pushes_use_resp3 =

@@ -27,6 +27,5 @@ void allocator_resume_after_fork(void);
 /* Gives back the free blocks that the calling thread keeps for itself. */
 void allocator_flush_thread_cache(void);
 
-/* For memory that is first touched from now on. Returns false, with errno, if the kernel refuses.
- */
+/* For memory that is first touched from now on. Returns false, with errno, on failure. */
 bool allocator_allow_huge_pages(bool is_allowed);

@@ -10,8 +10,7 @@
 void *memory_alloc(size_t size) __attribute__((malloc, returns_nonnull));
 void *memory_alloc_zeroed(size_t size) __attribute__((malloc, returns_nonnull));
 
-/* For stored data, not buffers. A large block comes from huge pages, which spares it page faults.
- */
+/* For stored data, not buffers. A large block gets huge pages, which spare it page faults. */
 void *memory_alloc_lasting(size_t size) __attribute__((malloc, returns_nonnull));
 
 /* Zeroed and aligned to a cache line. The size must be a multiple of CACHE_LINE. */
