@@ -20,6 +20,7 @@ struct group {
     const struct entry *entries[GROUP_KEYS];
     size_t entry_count;
     const void *lines[2 * GROUP_KEYS]; /* of the next burst */
+    uint32_t flags;                    /* of all its commands */
     bool has_collections;
 };
 
@@ -28,6 +29,19 @@ static ALWAYS_INLINE void load_lines(const void *const *lines, size_t count)
 {
     for (size_t i = 0; i < count; i++)
         __builtin_prefetch(lines[i]);
+}
+
+/* A line that another core has would otherwise come as a shared copy, and be asked for again. */
+static ALWAYS_INLINE void load_lines_to_write(const void *const *lines, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+#if defined(__x86_64__)
+        /* Compilers leave this out for the baseline, though CPUs without it just skip it. */
+        __asm__ volatile("prefetchw (%0)" : : "r"(lines[i]));
+#else
+        __builtin_prefetch(lines[i], 1);
+#endif
+    }
 }
 
 /* Adds the one or two lines that a block's first 64 bytes lie in. Returns the new count. */
@@ -42,6 +56,7 @@ static size_t load_buckets(struct group *group, struct batch *batch, const uint3
                            size_t step_count)
 {
     size_t taken = 0, count = 0;
+    uint32_t flags = 0;
     bool has_collections = false;
     for (; taken < step_count; taken++) {
         const struct step *step = &batch->steps.items[steps[taken]];
@@ -55,10 +70,12 @@ static size_t load_buckets(struct group *group, struct batch *batch, const uint3
             group->lines[count] = probe.bucket;
             count += probe.bucket != NULL;
         }
+        flags |= step->command->row.flags;
         has_collections |= step->command->has_collection_keys;
     }
     load_lines(group->lines, count);
     group->lookup_count = count;
+    group->flags = flags;
     group->has_collections = has_collections;
     return taken;
 }
@@ -79,7 +96,10 @@ static void load_entries(struct group *group)
             group->lookups[kept++] = lookup;
         }
     }
-    load_lines(group->lines, line_count);
+    if ((group->flags & (READS | WRITES)) == WRITES && !group->has_collections)
+        load_lines_to_write(group->lines, line_count);
+    else
+        load_lines(group->lines, line_count);
     group->lookup_count = kept;
     group->entry_count = found;
 }
