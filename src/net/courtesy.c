@@ -5,7 +5,7 @@
 #include "skerry/base/clock.h"
 
 /* Looks are further apart than a wake-up takes, so nobody naps while CPUs are free. */
-enum { LOOK_US = 150, NAP_NS = 20 * 1000 };
+enum { LOOK_US = 100, NAP_NS = 20 * 1000 };
 
 void courtesy_begin(struct courtesy *own)
 {

@@ -41,7 +41,6 @@ struct loop {
     _Atomic bool has_new_limits; /* set by any thread */
 
     int64_t memory_balance; /* its highest since the allocator's cache was flushed */
-    uint64_t last_lone_id;
     int64_t last_lone_reply_us, linger_until_us; /* 0 for none */
 
     struct letter stop_letter;

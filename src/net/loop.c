@@ -77,15 +77,12 @@ static bool have_all_drained(struct loop *loop)
 }
 
 /* A client that sends one command at a time waits mostly for this thread to wake up. While one is
- * doing that, and no other has anything to say, the thread stays awake a little after each reply.
- * `lone_id` is that of the only session that had news, or 0. */
-static void plan_lingering(struct loop *loop, uint64_t lone_id)
+ * doing that, the thread stays awake a little after each reply. */
+static void plan_lingering(struct loop *loop, size_t served_count)
 {
-    int64_t now_us = lone_id ? clock_steady_us() : 0;
-    bool is_in_dialogue = lone_id && lone_id == loop->last_lone_id &&
-                          now_us - loop->last_lone_reply_us < DIALOGUE_GAP_US;
+    int64_t now_us = served_count == 1 ? clock_steady_us() : 0;
+    bool is_in_dialogue = served_count == 1 && now_us - loop->last_lone_reply_us < DIALOGUE_GAP_US;
     loop->linger_until_us = is_in_dialogue ? now_us + LINGER_US : 0;
-    loop->last_lone_id = lone_id;
     loop->last_lone_reply_us = now_us;
 }
 
@@ -107,13 +104,10 @@ static bool serve(struct loop *loop, int64_t sleep_ms)
     make_way(loop);
     worker_run(loop->worker);
     size_t count = 0;
-    uint64_t lone_id = 0;
-    for (struct session *session; (session = worker_next_notice(loop->worker)); count++) {
-        lone_id = count == 0 ? session->id : 0;
+    for (struct session *session; (session = worker_next_notice(loop->worker)); count++)
         session->attend(session);
-    }
     if (count > 0)
-        plan_lingering(loop, lone_id);
+        plan_lingering(loop, count);
     return count > 0;
 }
 
