@@ -27,10 +27,6 @@ SCALE_FIGURES = {
     "large_expiry_pause_ms": "as they all expire",
     "large_flush_pause_ms": "in `FLUSHALL ASYNC`",
     "large_steady_pause_ms": "under plain reads, for comparison",
-    "large_growth_unstalled_pause_ms": "the same without the machine's stalls: in growing",
-    "large_expiry_unstalled_pause_ms": "in expiring",
-    "large_flush_unstalled_pause_ms": "in flushing",
-    "large_steady_unstalled_pause_ms": "in plain reads",
 }
 
 

@@ -52,10 +52,8 @@ class Trial:
     def phase(self, name: str) -> Iterator[None]:
         with self.rig.probing(self.server, self.threads) as report:
             yield
-        for figure, pauses in ((name, report["longest"]),
-                               (f"{name}_unstalled", report["longest_unstalled"])):
-            self.note(f"{figure}_pause_ms", pauses[0]["cpu_ms"])
-            self.note(f"{figure}_pauses", pauses)
+        self.note(f"{name}_pause_ms", report["longest"][0]["cpu_ms"])
+        self.note(f"{name}_pauses", report["longest"])
         self.sample["is_exact"] = report["is_exact"]
 
     def wait_until_empty(self) -> None:

@@ -80,9 +80,7 @@ class Probe(WithServer):
     def pause_ms(self, *command: str) -> float:
         with self.rig.probing(self.server, thread_ids(self.server.pid)) as report:
             self.client.call(*command)
-        charged, unstalled = report["longest"][0], report["longest_unstalled"][0]
-        self.assertLessEqual(unstalled["cpu_ms"], charged["cpu_ms"])
-        return float(unstalled["cpu_ms"])
+        return float(report["longest"][0]["cpu_ms"])
 
     def test_a_long_script_is_a_pause(self) -> None:
         # No interpreter goes round a loop five times in a nanosecond.

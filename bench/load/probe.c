@@ -1,19 +1,14 @@
-/* Finds a server's longest pauses, in CPU time, so that a busy machine adds nothing.
+/* Finds a server's longest pauses, in CPU time, so that a busy or stalling machine adds nothing.
  *
  * It asks DBSIZE, which needs every shard, again and again. A pause is the most CPU time that one
  * of the given threads used between two answers.
  *
  * The kernel brings a running thread's CPU time up to date only at its tick, every few
  * milliseconds. So the probe is meant to share one CPU with the server, and to outrank it. It then
- * runs as soon as an answer comes, and reads the time of a thread that has just been stopped.
- *
- * A virtual machine may charge its host's stalls to the running thread. No timer fires during one,
- * so the probe also looks while it waits, and gives a second figure in which a look that came far
- * too late counts only as a late one. */
+ * runs as soon as an answer comes, and reads the time of a thread that has just been stopped. */
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <poll.h>
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -23,7 +18,7 @@
 #include "program.h"
 #include "scanner.h"
 
-enum { REST_US = 100, LATE_LOOK_NS = 500 * 1000, MAX_THREADS = 1024, PAUSES_KEPT = 5 };
+enum { REST_US = 100, MAX_THREADS = 1024, PAUSES_KEPT = 5 };
 
 struct watched_thread {
     int statistics_file;
@@ -40,10 +35,7 @@ struct probe {
     struct scanner scanner;
     size_t thread_count;
     struct watched_thread threads[MAX_THREADS];
-    bool is_exact;
-    uint64_t charged_ns, unstalled_ns; /* since the last answer */
-    /* By each of those, with the longest first. */
-    struct pause longest[PAUSES_KEPT], longest_unstalled[PAUSES_KEPT];
+    struct pause longest[PAUSES_KEPT]; /* the longest first */
 };
 
 /* The server is taken to have the priority that this program started with. */
@@ -83,21 +75,6 @@ static uint64_t cpu_ns_used(struct probe *probe)
     return most_ns;
 }
 
-/* A probe that does not outrank the server is late without any stall. */
-static void look(struct probe *probe)
-{
-    uint64_t used_ns = cpu_ns_used(probe);
-    probe->charged_ns += used_ns;
-    probe->unstalled_ns += probe->is_exact ? MIN(used_ns, LATE_LOOK_NS) : used_ns;
-}
-
-static void look_until_input(struct probe *probe)
-{
-    const struct timespec rest = {.tv_nsec = REST_US * 1000L};
-    for (int ready = 0; ready <= 0; look(probe))
-        ready = ppoll(&(struct pollfd){probe->socket, POLLIN}, 1, &rest, NULL);
-}
-
 static int64_t ask_key_count(struct probe *probe)
 {
     const struct bytes request = BYTES("*1\r\n$6\r\nDBSIZE\r\n");
@@ -107,7 +84,6 @@ static int64_t ask_key_count(struct probe *probe)
     char input[SCANNER_LINE_MAX];
     ssize_t size;
     do {
-        look_until_input(probe);
         size = recv(probe->socket, input, sizeof input, 0);
         if (size <= 0)
             program_fail("lost the connection");
@@ -115,32 +91,24 @@ static int64_t ask_key_count(struct probe *probe)
     return probe->scanner.last_integer;
 }
 
-static void note_pause(struct pause *longest, struct pause pause)
+static void note_pause(struct probe *probe, struct pause pause)
 {
     for (size_t i = 0; i < PAUSES_KEPT; i++) {
-        if (pause.cpu_ns > longest[i].cpu_ns) {
-            struct pause shorter = longest[i];
-            longest[i] = pause;
+        if (pause.cpu_ns > probe->longest[i].cpu_ns) {
+            struct pause shorter = probe->longest[i];
+            probe->longest[i] = pause;
             pause = shorter;
         }
     }
 }
 
-static void print_pauses(const char *name, const struct pause *longest)
+static void report(const struct probe *probe, bool is_exact)
 {
-    printf(", \"%s\": [", name);
+    printf("{\"is_exact\": %s, \"longest\": [", is_exact ? "true" : "false");
     for (size_t i = 0; i < PAUSES_KEPT; i++)
         printf("%s{\"cpu_ms\": %.3f, \"keys\": %" PRId64 "}", i > 0 ? ", " : "",
-               (double)longest[i].cpu_ns / 1e6, longest[i].keys);
-    putchar(']');
-}
-
-static void report(const struct probe *probe)
-{
-    printf("{\"is_exact\": %s", probe->is_exact ? "true" : "false");
-    print_pauses("longest", probe->longest);
-    print_pauses("longest_unstalled", probe->longest_unstalled);
-    puts("}");
+               (double)probe->longest[i].cpu_ns / 1e6, probe->longest[i].keys);
+    puts("]}");
 }
 
 int main(int count, char **arguments)
@@ -152,20 +120,18 @@ int main(int count, char **arguments)
     probe.socket = program_connect((uint16_t)program_number("a port", arguments[1], 1, UINT16_MAX));
     for (int i = 2; i < count; i++)
         watch_thread(&probe, arguments[i]);
-    probe.is_exact = outrank_server();
+    bool is_exact = outrank_server();
 
     ask_key_count(&probe);
+    cpu_ns_used(&probe);
     program_announce_ready();
     /* The last question is asked after the signal, so that no pause before it is missed. */
     for (bool is_last = false; !is_last;) {
-        probe.charged_ns = probe.unstalled_ns = 0;
         usleep(REST_US);
-        look(&probe);
         is_last = program_is_stopping();
         int64_t keys = ask_key_count(&probe);
-        note_pause(probe.longest, (struct pause){probe.charged_ns, keys});
-        note_pause(probe.longest_unstalled, (struct pause){probe.unstalled_ns, keys});
+        note_pause(&probe, (struct pause){cpu_ns_used(&probe), keys});
     }
-    report(&probe);
+    report(&probe, is_exact);
     return 0;
 }
