@@ -14,8 +14,10 @@
 
 /* - Each arena holds pages of its own, so there are few; thread caches hide their locks.
  * - Slabs of eight pages cut the allocator's own bookkeeping from 2 bytes a key to a quarter.
- * - A background thread returns freed pages within a second, also while the server sleeps. */
-const char *malloc_conf = "narenas:4,slab_sizes:32-256:8,"
+ * - A background thread returns freed pages within a second, also while the server sleeps.
+ * - With an oversize threshold, a worker that frees the slab between two long free stretches would
+ *   return them all itself, and pause for it. */
+const char *malloc_conf = "narenas:4,slab_sizes:32-256:8,oversize_threshold:0,"
                           "background_thread:true,max_background_threads:1,"
                           "dirty_decay_ms:1000,muzzy_decay_ms:0";
 

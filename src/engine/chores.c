@@ -5,8 +5,9 @@
 #include "run.h"
 #include "skerry/store/walk.h"
 
-/* In entries looked at, or allocations freed: about a fifth of a millisecond. */
-enum { SLICE_BUDGET = 2048 };
+/* In entries looked at, or allocations freed. A segment of a table is never cut short, so in a
+ * large one that is one or two segments. */
+enum { SLICE_BUDGET = 1024 };
 
 static void expire_entry(struct call *call, struct database *database, const struct entry *entry,
                          struct buffer *name, size_t *budget)
