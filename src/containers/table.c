@@ -320,7 +320,8 @@ void *table_random(const struct table *table)
 
 /* ---- Walks ---- */
 
-static void prefetch_items(const struct bucket *bucket)
+/* GCC drops a call to a function that only prefetches. */
+static ALWAYS_INLINE void prefetch_items(const struct bucket *bucket)
 {
     for (unsigned slot = 0; slot < BUCKET_SLOTS; slot++)
         if (bucket->tags[slot] != BUCKET_EMPTY_TAG)
@@ -486,6 +487,14 @@ static size_t sweep_bucket(struct bucket *bucket, table_sweeper *sweep, void *co
     return swept;
 }
 
+static ALWAYS_INLINE void prefetch_due_items(const struct bucket *buckets, size_t count,
+                                             int64_t now_ms)
+{
+    for (size_t i = 0; i < count; i++)
+        if (bucket_due_ms(&buckets[i]) <= now_ms)
+            prefetch_items(&buckets[i]);
+}
+
 static size_t sweep_segment(struct segment *segment, int64_t now_ms, table_sweeper *sweep,
                             void *context)
 {
@@ -493,8 +502,9 @@ static size_t sweep_segment(struct segment *segment, int64_t now_ms, table_sweep
     segment->due_ms = TABLE_NEVER;
     for (unsigned index = 0; index < segment->bucket_count; index++) {
         struct bucket *bucket = &segment->buckets[index];
-        if (index + 2 < segment->bucket_count && bucket_due_ms(bucket + 2) <= now_ms)
-            prefetch_items(bucket + 2);
+        if (index % PREFETCH_BUCKETS == 0)
+            prefetch_due_items(bucket, MIN(segment->bucket_count - index, PREFETCH_BUCKETS),
+                               now_ms);
         if (bucket_due_ms(bucket) <= now_ms)
             swept += sweep_bucket(bucket, sweep, context);
         segment->due_ms = MIN(segment->due_ms, bucket_due_ms(bucket));
