@@ -1,5 +1,6 @@
 #include "skerry/base/memory.h"
 
+#include <pthread.h>
 #include <stdatomic.h>
 #include <stdint.h>
 #include <stdlib.h>
@@ -26,7 +27,7 @@ const char *malloc_conf = "narenas:4,slab_sizes:32-256:8,oversize_threshold:0,"
 #define FREE_SIZED(block, size) free(block)
 #endif
 
-enum { MAX_THREADS = 1024, PEAK_INTERVAL_BYTES = 1024 * 1024 };
+enum { MAX_THREADS = 1024 /* at one time */, PEAK_INTERVAL_BYTES = 1024 * 1024 };
 
 /* From this size class on, a block is whole pages of its own. */
 enum { BULK_BYTES = 16 * 1024 };
@@ -36,6 +37,8 @@ enum { BULK_BYTES = 16 * 1024 };
 struct account {
     _Alignas(CACHE_LINE) _Atomic int64_t bytes;
     size_t allocated_since_peak_check;
+    /* Its thread has ended. Whoever takes it over goes on from its balance, which this orders. */
+    _Atomic bool is_vacant;
 };
 
 static struct account accounts[MAX_THREADS];
@@ -43,11 +46,35 @@ static _Atomic unsigned account_count;
 static _Atomic size_t peak_bytes; /* any thread raises it; it orders nothing */
 static _Thread_local struct account *own_account;
 
-static NO_INLINE void open_account(void)
+static pthread_key_t account_key; /* only for its destructor */
+
+static void leave_account(void *account)
 {
+    own_account = NULL;
+    ((struct account *)account)->is_vacant = true;
+}
+
+static void create_account_key(void)
+{
+    INVARIANT(pthread_key_create(&account_key, leave_account) == 0);
+}
+
+static struct account *take_account(void)
+{
+    for (unsigned i = 0; i < atomic_load(&account_count); i++)
+        if (accounts[i].is_vacant && atomic_exchange(&accounts[i].is_vacant, false))
+            return &accounts[i];
     unsigned index = atomic_fetch_add(&account_count, 1);
     INVARIANT(index < MAX_THREADS);
-    own_account = &accounts[index];
+    return &accounts[index];
+}
+
+static NO_INLINE void open_account(void)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, create_account_key);
+    own_account = take_account();
+    INVARIANT(pthread_setspecific(account_key, own_account) == 0);
 }
 
 static void count(int64_t bytes)

@@ -118,6 +118,27 @@ Test(memory, another_thread_may_free_a_block)
     cr_assert_eq(memory_used(), 0);
 }
 
+static void *allocate_line(void *unused)
+{
+    (void)unused;
+    return memory_alloc_lines(CACHE_LINE);
+}
+
+Test(memory, what_any_number_of_ended_threads_allocated_stays_counted)
+{
+    enum { THREADS = 1100 };
+    static void *blocks[THREADS];
+    for (size_t i = 0; i < THREADS; i++) {
+        pthread_t thread;
+        cr_assert_eq(pthread_create(&thread, NULL, allocate_line, NULL), 0);
+        pthread_join(thread, &blocks[i]);
+    }
+    cr_assert_eq(memory_used(), (size_t)THREADS * CACHE_LINE);
+    for (size_t i = 0; i < THREADS; i++)
+        memory_free_lines(blocks[i], CACHE_LINE);
+    cr_assert_eq(memory_used(), 0);
+}
+
 Test(keyhash, depends_on_the_seed_and_spreads_every_byte)
 {
     keyhash_seed(1);
