@@ -155,21 +155,27 @@ static void watch_listener(struct io *io, struct listener *listener)
     INVARIANT(epoll_ctl(uring_of(io)->listeners_fd, EPOLL_CTL_ADD, listener->fd, &event) == 0);
 }
 
+static void cancel_receive(struct uring *uring, struct socket *socket)
+{
+    struct io_uring_sqe *request = next_request(uring);
+    io_uring_prep_cancel64(request, tagged(socket, RECEIVE), 0);
+    request->user_data = IGNORED;
+}
+
 static void update_input(struct io *io, struct socket *socket)
 {
     if (socket->wants_input == socket->is_receiving || socket->has_input_ended)
         return;
-    struct io_uring_sqe *request = next_request(uring_of(io));
-    if (socket->wants_input) {
-        io_uring_prep_recv_multishot(request, socket->fd, NULL, 0, 0);
-        request->flags |= IOSQE_BUFFER_SELECT;
-        request->buf_group = BUFFER_GROUP;
-        request->user_data = tagged(socket, RECEIVE);
-        socket->is_receiving = true;
-    } else {
-        io_uring_prep_cancel64(request, tagged(socket, RECEIVE), 0);
-        request->user_data = IGNORED;
+    if (!socket->wants_input) {
+        cancel_receive(uring_of(io), socket);
+        return;
     }
+    struct io_uring_sqe *request = next_request(uring_of(io));
+    io_uring_prep_recv_multishot(request, socket->fd, NULL, 0, 0);
+    request->flags |= IOSQE_BUFFER_SELECT;
+    request->buf_group = BUFFER_GROUP;
+    request->user_data = tagged(socket, RECEIVE);
+    socket->is_receiving = true;
 }
 
 static void send_message(struct io *io, struct socket *socket, struct msghdr *message)
@@ -229,8 +235,12 @@ static void complete_receive(struct uring *uring, struct socket *socket, int res
     }
 }
 
-static void complete_send(struct socket *socket, int result)
+static void complete_send(struct uring *uring, struct socket *socket, int result)
 {
+    /* A multishot receive may miss a reset that comes together with data. One that is started anew
+     * reads what is left, and then sees the end. */
+    if (UNLIKELY(result < 0) && socket->is_receiving && !socket->is_closing)
+        cancel_receive(uring, socket);
     socket->is_sending = false;
     if (socket->is_closing)
         close_if_quiet(socket);
@@ -258,7 +268,7 @@ static void complete(struct uring *uring, struct io_uring_cqe completion)
         complete_receive(uring, subject, completion.res, completion.flags);
         break;
     case SEND:
-        complete_send(subject, completion.res);
+        complete_send(uring, subject, completion.res);
         break;
     case LISTEN:
         complete_listen(uring);
