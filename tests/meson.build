@@ -71,6 +71,7 @@ unit_sources = files(
 
 integration_sources = files(
   'integration/blocking_test.c',
+  'integration/departure_test.c',
   'integration/eviction_test.c',
   'integration/acl_file_test.c',
   'integration/acl_table_test.c',

@@ -15,6 +15,8 @@ struct socket {
     /* The back end's own. */
     bool is_receiving;
     bool is_sending;
+    bool is_polled; /* for its hang-up */
+    bool has_hung_up;
     bool is_closing;
     bool has_input_ended;
     unsigned watched_events;

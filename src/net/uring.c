@@ -1,6 +1,10 @@
 /* The io_uring back end. One system call a turn submits every send and collects every receive.
  * Receives are multishot, into buffers that all of a worker's sockets share, so an idle connection
- * owns none. Needs Linux 6.1. */
+ * owns none. Needs Linux 6.1.
+ *
+ * A multishot receive can miss an end that comes together with data: a reset on TCP, and on some
+ * kernels any end of a Unix socket. So each socket is also polled for its hang-up, and after that
+ * is read one receive at a time. */
 
 #include <errno.h>
 #include <liburing.h>
@@ -24,7 +28,7 @@ enum {
 };
 
 /* In the low bits of a request's user data, below the address of its socket. */
-enum request_kind { IGNORED, WAKE, LISTEN, RECEIVE, SEND, KIND_MASK = 7 };
+enum request_kind { IGNORED, WAKE, LISTEN, RECEIVE, SEND, HANG_UP, KIND_MASK = 7 };
 
 struct buffer_pool {
     struct io_uring_buf entries[BUFFER_COUNT]; /* the ring that offers them to the kernel */
@@ -162,20 +166,37 @@ static void cancel_receive(struct uring *uring, struct socket *socket)
     request->user_data = IGNORED;
 }
 
-static void update_input(struct io *io, struct socket *socket)
+static void watch_for_hang_up(struct uring *uring, struct socket *socket)
 {
-    if (socket->wants_input == socket->is_receiving || socket->has_input_ended)
-        return;
-    if (!socket->wants_input) {
-        cancel_receive(uring_of(io), socket);
-        return;
-    }
-    struct io_uring_sqe *request = next_request(uring_of(io));
-    io_uring_prep_recv_multishot(request, socket->fd, NULL, 0, 0);
+    struct io_uring_sqe *request = next_request(uring);
+    io_uring_prep_poll_add(request, socket->fd, POLLRDHUP);
+    request->user_data = tagged(socket, HANG_UP);
+    socket->is_polled = true;
+}
+
+static void start_receive(struct uring *uring, struct socket *socket)
+{
+    if (!socket->is_polled && !socket->has_hung_up)
+        watch_for_hang_up(uring, socket);
+    struct io_uring_sqe *request = next_request(uring);
+    if (socket->has_hung_up)
+        io_uring_prep_recv(request, socket->fd, NULL, BUFFER_BYTES, 0);
+    else
+        io_uring_prep_recv_multishot(request, socket->fd, NULL, 0, 0);
     request->flags |= IOSQE_BUFFER_SELECT;
     request->buf_group = BUFFER_GROUP;
     request->user_data = tagged(socket, RECEIVE);
     socket->is_receiving = true;
+}
+
+static void update_input(struct io *io, struct socket *socket)
+{
+    if (socket->wants_input == socket->is_receiving || socket->has_input_ended)
+        return;
+    if (socket->wants_input)
+        start_receive(uring_of(io), socket);
+    else
+        cancel_receive(uring_of(io), socket);
 }
 
 static void send_message(struct io *io, struct socket *socket, struct msghdr *message)
@@ -190,12 +211,17 @@ static void send_message(struct io *io, struct socket *socket, struct msghdr *me
     socket->is_sending = true;
 }
 
+static bool has_requests(const struct socket *socket)
+{
+    return socket->is_receiving || socket->is_sending || socket->is_polled;
+}
+
 /* Shutting the socket down ends its requests, and the last of them to complete closes it. */
 static void close_socket(struct io *io, struct socket *socket)
 {
     socket->is_closing = true;
     shutdown(socket->fd, SHUT_RDWR);
-    if (socket->is_receiving || socket->is_sending)
+    if (has_requests(socket))
         return;
     struct io_uring_sqe *request = next_request(uring_of(io));
     io_uring_prep_nop(request);
@@ -207,7 +233,7 @@ static void close_socket(struct io *io, struct socket *socket)
 
 static void close_if_quiet(struct socket *socket)
 {
-    if (!socket->is_receiving && !socket->is_sending) {
+    if (!has_requests(socket)) {
         close(socket->fd);
         socket_closed(socket);
     }
@@ -235,17 +261,23 @@ static void complete_receive(struct uring *uring, struct socket *socket, int res
     }
 }
 
-static void complete_send(struct uring *uring, struct socket *socket, int result)
+static void complete_send(struct socket *socket, int result)
 {
-    /* A multishot receive may miss a reset that comes together with data. One that is started anew
-     * reads what is left, and then sees the end. */
-    if (UNLIKELY(result < 0) && socket->is_receiving && !socket->is_closing)
-        cancel_receive(uring, socket);
     socket->is_sending = false;
     if (socket->is_closing)
         close_if_quiet(socket);
     else
         socket_sent(socket, result);
+}
+
+static void complete_hang_up(struct uring *uring, struct socket *socket)
+{
+    socket->is_polled = false;
+    socket->has_hung_up = true;
+    if (socket->is_receiving)
+        cancel_receive(uring, socket);
+    else if (socket->is_closing)
+        close_if_quiet(socket);
 }
 
 static void complete_listen(struct uring *uring)
@@ -268,7 +300,10 @@ static void complete(struct uring *uring, struct io_uring_cqe completion)
         complete_receive(uring, subject, completion.res, completion.flags);
         break;
     case SEND:
-        complete_send(uring, subject, completion.res);
+        complete_send(subject, completion.res);
+        break;
+    case HANG_UP:
+        complete_hang_up(uring, subject);
         break;
     case LISTEN:
         complete_listen(uring);

@@ -141,25 +141,6 @@ TEST_WITH_SERVER(traffic, a_protocol_error_follows_the_replies_before_it, "")
     client_close(offender);
 }
 
-TEST_WITH_SERVER(traffic, clients_that_vanish_leave_nothing_behind, "")
-{
-    EXPECT(client, "+OK", "SET small value");
-    int64_t before = client_info_number(client, "used_memory");
-    EXPECT(client, ":16000001", "SETRANGE wide 16000000 x");
-    for (int round = 0; round < 100; round++) {
-        struct client *leaver = instance_connect(server);
-        for (int i = 0; i < round; i++)
-            client_queue(leaver, "MGET small %s", i % 10 == 9 ? "wide" : "missing");
-        client_send_raw(leaver, round % 3 ? BYTES("") : BYTES("*2\r\n$3\r\nGE"));
-        struct linger reset = {.l_onoff = round % 2};
-        setsockopt(client_socket(leaver), SOL_SOCKET, SO_LINGER, &reset, sizeof reset);
-        client_close(leaver);
-    }
-    EXPECT(client, ":1", "DEL wide");
-    WAIT_UNTIL(client_info_number(client, "connected_clients") == 1);
-    WAIT_UNTIL(client_info_number(client, "used_memory") - before < (int64_t)8 * MB);
-}
-
 /* Together they send more than the workers' receive buffers hold. */
 TEST_WITH_SERVER(traffic, many_clients_are_served_at_once, "")
 {

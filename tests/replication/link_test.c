@@ -1,7 +1,6 @@
 /* Links that break, through a relay that cuts them at chosen bytes. */
 #include <poll.h>
 #include <pthread.h>
-#include <signal.h>
 #include <stdatomic.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -142,7 +141,7 @@ Test(link, a_silent_replica_is_dropped_though_nothing_was_ever_written)
     struct instance *replica = node_start(2, "");
     node_follow(replica, primary->port);
     node_await(primary, "state=online,offset=0");
-    kill(replica->process->id, SIGSTOP);
+    process_suspend(replica->process);
     NODE_EXPECT(primary, "+OK", "CONFIG SET repl-timeout 1");
     node_await(primary, "connected_slaves:0");
     instance_kill(replica);

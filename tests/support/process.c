@@ -136,6 +136,14 @@ int process_stop(struct process *process, int signal_number)
     return process_wait(process)->status;
 }
 
+void process_suspend(const struct process *process)
+{
+    siginfo_t news;
+    REQUIRE(kill(process->id, SIGSTOP) == 0 &&
+                waitid(P_PID, (id_t)process->id, &news, WSTOPPED) == 0,
+            "Cannot stop process %d: %s", process->id, strerror(errno));
+}
+
 const char *process_output(struct process *process)
 {
     return file_read(process->output_path, &process->output);

@@ -38,6 +38,9 @@ struct process *process_wait(struct process *process);
 /* Sends the signal, unless the process has ended, and waits. Returns the status. */
 int process_stop(struct process *process, int signal_number);
 
+/* Returns once all its threads have stopped. SIGCONT lets them go on. */
+void process_suspend(const struct process *process);
+
 /* Standard output and standard error so far. The text lasts until the next call. */
 const char *process_output(struct process *process);
 
