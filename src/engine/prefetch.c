@@ -20,8 +20,8 @@ struct group {
     const struct entry *entries[GROUP_KEYS];
     size_t entry_count;
     const void *lines[2 * GROUP_KEYS]; /* of the next burst */
-    uint32_t flags;                    /* of all its commands */
     bool has_collections;
+    bool only_writes_entries;
 };
 
 /* GCC drops a call to a function that only prefetches. */
@@ -75,8 +75,8 @@ static size_t load_buckets(struct group *group, struct batch *batch, const uint3
     }
     load_lines(group->lines, count);
     group->lookup_count = count;
-    group->flags = flags;
     group->has_collections = has_collections;
+    group->only_writes_entries = (flags & (READS | WRITES)) == WRITES && !has_collections;
     return taken;
 }
 
@@ -96,7 +96,7 @@ static void load_entries(struct group *group)
             group->lookups[kept++] = lookup;
         }
     }
-    if ((group->flags & (READS | WRITES)) == WRITES && !group->has_collections)
+    if (group->only_writes_entries)
         load_lines_to_write(group->lines, line_count);
     else
         load_lines(group->lines, line_count);
