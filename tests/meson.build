@@ -42,6 +42,7 @@ unit_sources = files(
   'unit/btree_test.c',
   'unit/choice_test.c',
   'unit/config_test.c',
+  'unit/courtesy_test.c',
   'unit/cpus_test.c',
   'unit/effects_test.c',
   'unit/geo_test.c',

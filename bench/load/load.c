@@ -4,10 +4,10 @@
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <time.h>
 
 #include "driver.h"
 #include "program.h"
+#include "skerry/base/clock.h"
 #include "skerry/base/random.h"
 #include "skerry/base/ticks.h"
 
@@ -118,9 +118,7 @@ static void read_arguments(struct run *run, int count, char **arguments)
 
 static double thread_cpu_seconds(void)
 {
-    struct timespec used;
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
-    return (double)used.tv_sec + (double)used.tv_nsec / 1e9;
+    return (double)clock_cpu_ns(CLOCK_THREAD_CPUTIME_ID) / 1e9;
 }
 
 static void *run_thread(void *argument)

@@ -15,6 +15,11 @@ void worker_wake(struct worker *worker)
         worker->engine->host.wake(worker->engine->host.context, worker->index);
 }
 
+bool worker_is_sleeping(const struct worker *worker)
+{
+    return atomic_load_explicit(&worker->is_sleeping, memory_order_relaxed);
+}
+
 void worker_post(struct worker *worker, struct letter *letter)
 {
     letter->next = atomic_load_explicit(&worker->inbox, memory_order_relaxed);

@@ -14,25 +14,23 @@ void courtesy_begin(struct courtesy *own)
         own->cpu_clock = clock;
 }
 
-/* 0 if the thread has not started, or has ended. */
-static int64_t read_cpu_ns(clockid_t clock)
+bool courtesy_is_look_due(struct courtesy *own, int64_t now_us)
 {
-    struct timespec used;
-    if (clock == 0 || clock_gettime(clock, &used) != 0)
-        return 0;
-    return used.tv_sec * 1000000000 + used.tv_nsec;
+    if (now_us < own->next_look_us)
+        return false;
+    own->next_look_us = now_us + LOOK_US;
+    return true;
 }
 
-void courtesy_make_way(struct courtesy *own, const struct courtesy *watched, struct io *watched_io)
+bool courtesy_finds_stalled(struct courtesy *own, const struct courtesy *watched, bool has_work)
 {
-    int64_t now_us = clock_steady_us();
-    if (now_us < own->next_look_us)
-        return;
-    own->next_look_us = now_us + LOOK_US;
-
     int64_t before_ns = own->watched_cpu_ns;
-    bool has_work = !watched->is_waiting || watched_io->operations->has_events(watched_io);
-    own->watched_cpu_ns = has_work ? read_cpu_ns(watched->cpu_clock) : 0;
-    if (before_ns != 0 && own->watched_cpu_ns == before_ns)
-        nanosleep(&(struct timespec){.tv_nsec = NAP_NS}, NULL);
+    clockid_t clock = watched->cpu_clock;
+    own->watched_cpu_ns = has_work && clock != 0 ? clock_cpu_ns(clock) : 0;
+    return before_ns != 0 && own->watched_cpu_ns == before_ns;
+}
+
+void courtesy_nap(void)
+{
+    nanosleep(&(struct timespec){.tv_nsec = NAP_NS}, NULL);
 }

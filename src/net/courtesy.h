@@ -4,16 +4,13 @@
 #pragma once
 
 #include <stdatomic.h>
+#include <stdbool.h>
+#include <stdint.h>
 #include <time.h>
 
-#include "io.h"
-
-/* One worker's. A zeroed one is ready. */
+/* One worker's, and written only by it. A zeroed one is ready. */
 struct courtesy {
-    /* Written by the worker, for its watcher. They order nothing. */
-    _Atomic clockid_t cpu_clock; /* 0 until its thread runs */
-    _Atomic bool is_waiting;     /* in its back end's `wait` */
-
+    _Atomic clockid_t cpu_clock; /* for its watcher: 0 until its thread runs; it orders nothing */
     int64_t next_look_us;
     int64_t watched_cpu_ns; /* at the last look; 0 if the watched worker had no work then */
 };
@@ -21,10 +18,11 @@ struct courtesy {
 /* These are for the worker's own thread. */
 void courtesy_begin(struct courtesy *own);
 
-static inline void courtesy_note_waiting(struct courtesy *own, bool is_waiting)
-{
-    atomic_store_explicit(&own->is_waiting, is_waiting, memory_order_relaxed);
-}
+/* If it is, the caller must look. */
+bool courtesy_is_look_due(struct courtesy *own, int64_t now_us);
+
+/* Whether the watched worker had work at the last look too, and has not run since. */
+bool courtesy_finds_stalled(struct courtesy *own, const struct courtesy *watched, bool has_work);
 
 /* Call it between turns, when the worker holds no shard. */
-void courtesy_make_way(struct courtesy *own, const struct courtesy *watched, struct io *watched_io);
+void courtesy_nap(void);

@@ -90,16 +90,17 @@ static void make_way(struct loop *loop)
 {
     struct network *network = loop->network;
     struct loop *next = loop + 1 < network->loops + network->loop_count ? loop + 1 : network->loops;
-    if (next != loop)
-        courtesy_make_way(&loop->courtesy, &next->courtesy, next->io);
+    if (next == loop || !courtesy_is_look_due(&loop->courtesy, clock_steady_us()))
+        return;
+    bool has_work = !worker_is_sleeping(next->worker) || next->io->operations->has_events(next->io);
+    if (courtesy_finds_stalled(&loop->courtesy, &next->courtesy, has_work))
+        courtesy_nap();
 }
 
 /* Returns whether any session had news. */
 static bool serve(struct loop *loop, int64_t sleep_ms)
 {
-    courtesy_note_waiting(&loop->courtesy, true);
     loop->io->operations->wait(loop->io, sleep_ms);
-    courtesy_note_waiting(&loop->courtesy, false);
     worker_end_sleep(loop->worker);
     make_way(loop);
     worker_run(loop->worker);

@@ -58,13 +58,11 @@ static void add(struct buffer *page, const char *name, uint64_t count, const cha
 
 static void write_process(const struct server *server, struct buffer *page)
 {
-    struct timespec cpu;
-    clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &cpu);
     add_labelled(begin(page, "build_info", "The version."), "version", SKERRY_VERSION, 1);
     add_real(page, "uptime_seconds",
              (double)(clock_steady_us() - server->started_us) / US_PER_SECOND,
              "Time since the start.");
-    add_real(page, "cpu_seconds_total", (double)cpu.tv_sec + (double)cpu.tv_nsec / 1e9,
+    add_real(page, "cpu_seconds_total", (double)clock_cpu_ns(CLOCK_PROCESS_CPUTIME_ID) / 1e9,
              "CPU time of all threads.");
     add(page, "memory_used_bytes", memory_used(), "Memory that is allocated.");
     add(page, "memory_peak_bytes", memory_peak(), "The most that has been allocated.");

@@ -199,8 +199,7 @@ int64_t process_sleep_count(const struct process *process)
 int64_t process_cpu_us(const struct process *process)
 {
     clockid_t clock;
-    struct timespec used;
-    REQUIRE(clock_getcpuclockid(process->id, &clock) == 0 && clock_gettime(clock, &used) == 0,
-            "Cannot read the CPU time of process %d", process->id);
-    return used.tv_sec * 1000000 + used.tv_nsec / 1000;
+    REQUIRE(clock_getcpuclockid(process->id, &clock) == 0, "Cannot read the CPU time of process %d",
+            process->id);
+    return clock_cpu_ns(clock) / 1000;
 }

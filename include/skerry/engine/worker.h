@@ -1,4 +1,4 @@
-/* One worker's side of the engine. Only its own thread calls these, except worker_post:
+/* One worker's side of the engine. Only its own thread calls these, unless they say otherwise:
  *
  *     for (;;) {
  *         wait for I/O for worker_begin_sleep() ms, then worker_end_sleep();
@@ -28,6 +28,9 @@ enum { SLEEP_FOREVER = -1 };
  * whoever gives it work calls the host's `wake`. */
 int64_t worker_begin_sleep(struct worker *worker);
 void worker_end_sleep(struct worker *worker);
+
+/* From any thread: whether it is between those two, and has not been given work. Only a hint. */
+bool worker_is_sleeping(const struct worker *worker);
 
 /* For shutting down: the worker plans no more background work. Abandon its sessions too, and keep
  * every worker running until all are idle. */
