@@ -5,7 +5,9 @@ load_programs = [
     dependencies: skerry,
     override_options: ['optimization=3'],
   ),
-  executable('bench-probe', 'load/probe.c', load_shared_sources, dependencies: skerry),
+  executable('bench-probe', 'load/probe.c', 'load/sampler.c', load_shared_sources,
+    dependencies: skerry,
+  ),
 ]
 benchmark_programs = load_programs
 

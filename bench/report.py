@@ -27,6 +27,10 @@ SCALE_FIGURES = {
     "large_expiry_pause_ms": "as they all expire",
     "large_flush_pause_ms": "in `FLUSHALL ASYNC`",
     "large_steady_pause_ms": "under plain reads, for comparison",
+    "large_growth_sampled_pause_ms": "the same by a sampling timer: in growing",
+    "large_expiry_sampled_pause_ms": "as they all expire",
+    "large_flush_sampled_pause_ms": "in `FLUSHALL ASYNC`",
+    "large_steady_sampled_pause_ms": "under plain reads, for comparison",
 }
 
 
@@ -123,6 +127,8 @@ def scale_section(results: Results) -> Iterator[str]:
         if not first["is_exact"]:
             yield ("The probe was refused real-time priority, "
                    "so a pause may read a few milliseconds too long.")
+        if "large_growth_sampled_pause_ms" not in first:
+            yield "The probe was refused perf events, so it had no sampling timer."
 
 
 def failure_section(results: Results) -> Iterator[str]:

@@ -52,8 +52,10 @@ class Trial:
     def phase(self, name: str) -> Iterator[None]:
         with self.rig.probing(self.server, self.threads) as report:
             yield
-        self.note(f"{name}_pause_ms", report["longest"][0]["cpu_ms"])
-        self.note(f"{name}_pauses", report["longest"])
+        for gauge in "", "_sampled":
+            if pauses := report.get(f"longest{gauge}"):
+                self.note(f"{name}{gauge}_pause_ms", pauses[0]["cpu_ms"])
+                self.note(f"{name}{gauge}_pauses", pauses)
         self.sample["is_exact"] = report["is_exact"]
 
     def wait_until_empty(self) -> None:
@@ -71,7 +73,11 @@ class Trial:
         self.note("bytes_per_key", (self.server.resting_bytes() - self.empty_bytes) / self.count)
 
     def read(self, round_number: int) -> Sample:
-        return sample_traffic(self.rig, self.server, Load((GET,), keys=self.count), round_number)
+        """A hypervisor may have unmapped pages that were not used lately, and is slow to map them
+        again. So a round begins by reading as many keys as there are."""
+        load = Load((GET,), keys=self.count)
+        self.rig.run(self.server, load, requests=self.count)
+        return sample_traffic(self.rig, self.server, load, round_number)
 
     def hold_steady(self) -> None:
         """No pause is due here, so this shows what the machine and the method contribute."""

@@ -77,17 +77,18 @@ class Scanner(unittest.TestCase):
 
 
 class Probe(WithServer):
-    def pause_ms(self, *command: str) -> float:
+    def pauses_ms(self, *command: str) -> list[float]:
+        """By the thread's clock, and where perf events are allowed, by the sampler."""
         with self.rig.probing(self.server, thread_ids(self.server.pid)) as report:
             self.client.call(*command)
-        return float(report["longest"][0]["cpu_ms"])
+        return [report[name][0]["cpu_ms"] for name in report if name.startswith("longest")]
 
     def test_a_long_script_is_a_pause(self) -> None:
         # No interpreter goes round a loop five times in a nanosecond.
-        self.assertGreater(self.pause_ms("EVAL", "for i = 1, 3e7 do end", "0"), 6)
+        self.assertGreater(min(self.pauses_ms("EVAL", "for i = 1, 3e7 do end", "0")), 6)
 
     def test_sleep_is_not(self) -> None:
-        self.assertLess(self.pause_ms("DEBUG", "SLEEP", "0.3"), 250)
+        self.assertLess(max(self.pauses_ms("DEBUG", "SLEEP", "0.3")), 250)
 
 
 class Run(unittest.TestCase):

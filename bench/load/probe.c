@@ -1,7 +1,7 @@
-/* Finds a server's longest pauses, in CPU time, so that a busy or stalling machine adds nothing.
+/* Finds a server's longest pauses, in CPU time, so that a busy machine adds nothing.
  *
  * It asks DBSIZE, which needs every shard, again and again. A pause is the most CPU time that one
- * of the given threads used between two answers.
+ * of the given threads used between two answers, by the thread's clock and by a sampler.
  *
  * The kernel brings a running thread's CPU time up to date only at its tick, every few
  * milliseconds. So the probe is meant to share one CPU with the server, and to outrank it. It then
@@ -16,13 +16,17 @@
 #include <unistd.h>
 
 #include "program.h"
+#include "sampler.h"
 #include "scanner.h"
 
 enum { REST_US = 100, MAX_THREADS = 1024, PAUSES_KEPT = 5 };
 
+enum gauge { BY_CLOCK, BY_SAMPLER, GAUGE_COUNT };
+
 struct watched_thread {
     int statistics_file;
-    uint64_t cpu_ns;
+    const struct sampler *sampler; /* may be NULL */
+    uint64_t cpu_ns[GAUGE_COUNT];
 };
 
 struct pause {
@@ -35,7 +39,8 @@ struct probe {
     struct scanner scanner;
     size_t thread_count;
     struct watched_thread threads[MAX_THREADS];
-    struct pause longest[PAUSES_KEPT]; /* the longest first */
+    bool lacks_sampler;
+    struct pause longest[GAUGE_COUNT][PAUSES_KEPT]; /* the longest first */
 };
 
 /* The server is taken to have the priority that this program started with. */
@@ -56,21 +61,30 @@ static void watch_thread(struct probe *probe, const char *id)
     int file = open(path, O_RDONLY);
     if (file < 0)
         program_fail("cannot open %s: %s", path, strerror(errno));
-    probe->threads[probe->thread_count++].statistics_file = file;
+    const struct sampler *sampler = sampler_open((pid_t)number);
+    probe->lacks_sampler |= !sampler;
+    probe->threads[probe->thread_count++] = (struct watched_thread){file, sampler};
+}
+
+static uint64_t read_cpu_ns(const struct watched_thread *thread, enum gauge gauge)
+{
+    if (gauge == BY_SAMPLER)
+        return thread->sampler ? sampler_cpu_ns(thread->sampler) : 0;
+    char text[80] = {0};
+    if (pread(thread->statistics_file, text, sizeof text - 1, 0) <= 0)
+        program_fail("a thread of the server has ended");
+    return strtoull(text, NULL, 10);
 }
 
 /* The most that one thread has used since the last call. */
-static uint64_t cpu_ns_used(struct probe *probe)
+static uint64_t cpu_ns_used(struct probe *probe, enum gauge gauge)
 {
     uint64_t most_ns = 0;
     for (size_t i = 0; i < probe->thread_count; i++) {
         struct watched_thread *thread = &probe->threads[i];
-        char text[80] = {0};
-        if (pread(thread->statistics_file, text, sizeof text - 1, 0) <= 0)
-            program_fail("a thread of the server has ended");
-        uint64_t cpu_ns = strtoull(text, NULL, 10);
-        most_ns = MAX(most_ns, cpu_ns - thread->cpu_ns);
-        thread->cpu_ns = cpu_ns;
+        uint64_t cpu_ns = read_cpu_ns(thread, gauge);
+        most_ns = MAX(most_ns, cpu_ns - thread->cpu_ns[gauge]);
+        thread->cpu_ns[gauge] = cpu_ns;
     }
     return most_ns;
 }
@@ -91,24 +105,33 @@ static int64_t ask_key_count(struct probe *probe)
     return probe->scanner.last_integer;
 }
 
-static void note_pause(struct probe *probe, struct pause pause)
+static void note_pause(struct pause longest[PAUSES_KEPT], struct pause pause)
 {
     for (size_t i = 0; i < PAUSES_KEPT; i++) {
-        if (pause.cpu_ns > probe->longest[i].cpu_ns) {
-            struct pause shorter = probe->longest[i];
-            probe->longest[i] = pause;
+        if (pause.cpu_ns > longest[i].cpu_ns) {
+            struct pause shorter = longest[i];
+            longest[i] = pause;
             pause = shorter;
         }
     }
 }
 
-static void report(const struct probe *probe, bool is_exact)
+static void print_pauses(const char *name, const struct pause longest[PAUSES_KEPT])
 {
-    printf("{\"is_exact\": %s, \"longest\": [", is_exact ? "true" : "false");
+    printf(", \"%s\": [", name);
     for (size_t i = 0; i < PAUSES_KEPT; i++)
         printf("%s{\"cpu_ms\": %.3f, \"keys\": %" PRId64 "}", i > 0 ? ", " : "",
-               (double)probe->longest[i].cpu_ns / 1e6, probe->longest[i].keys);
-    puts("]}");
+               (double)longest[i].cpu_ns / 1e6, longest[i].keys);
+    printf("]");
+}
+
+static void report(const struct probe *probe, bool is_exact)
+{
+    printf("{\"is_exact\": %s", is_exact ? "true" : "false");
+    print_pauses("longest", probe->longest[BY_CLOCK]);
+    if (!probe->lacks_sampler)
+        print_pauses("longest_sampled", probe->longest[BY_SAMPLER]);
+    puts("}");
 }
 
 int main(int count, char **arguments)
@@ -123,14 +146,16 @@ int main(int count, char **arguments)
     bool is_exact = outrank_server();
 
     ask_key_count(&probe);
-    cpu_ns_used(&probe);
+    for (enum gauge gauge = 0; gauge < GAUGE_COUNT; gauge++)
+        cpu_ns_used(&probe, gauge);
     program_announce_ready();
     /* The last question is asked after the signal, so that no pause before it is missed. */
     for (bool is_last = false; !is_last;) {
         usleep(REST_US);
         is_last = program_is_stopping();
         int64_t keys = ask_key_count(&probe);
-        note_pause(&probe, (struct pause){cpu_ns_used(&probe), keys});
+        for (enum gauge gauge = 0; gauge < GAUGE_COUNT; gauge++)
+            note_pause(probe.longest[gauge], (struct pause){cpu_ns_used(&probe, gauge), keys});
     }
     report(&probe, is_exact);
     return 0;
