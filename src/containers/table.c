@@ -423,6 +423,26 @@ size_t table_item_bytes(const struct table *table, size_t samples,
     return memory_extrapolate(bytes, sampled, table->count);
 }
 
+/* Takes them out of their slots, so that a later call goes on with the rest. */
+static void release_items(struct table *table, struct segment *segment, size_t *budget,
+                          table_visitor *release, void *context)
+{
+    for (unsigned index = 0; index<segment->bucket_count && * budget> 0; index++) {
+        struct bucket *bucket = &segment->buckets[index];
+        if (index + 2 < segment->bucket_count)
+            prefetch_items(bucket + 2);
+        for (unsigned slot = 0; slot < BUCKET_SLOTS; slot++) {
+            if (bucket->tags[slot] == BUCKET_EMPTY_TAG)
+                continue;
+            release(context, bucket_item(bucket, slot));
+            bucket->tags[slot] = BUCKET_EMPTY_TAG;
+            segment->count--;
+            table->count--;
+            *budget -= *budget > 0;
+        }
+    }
+}
+
 /* Frees segments from the last to the first, and keeps its position in `sweep_place`. */
 bool table_clear_some(struct table *table, size_t *budget, table_visitor *release, void *context)
 {
@@ -435,13 +455,10 @@ bool table_clear_some(struct table *table, size_t *budget, table_visitor *releas
             return false;
         uint32_t last_place = table->sweep_place - 1;
         struct segment *segment = segment_at(table, last_place);
-        for (unsigned index = 0; index < segment->bucket_count; index++) {
-            const struct bucket *bucket = &segment->buckets[index];
-            if (index + 2 < segment->bucket_count)
-                prefetch_items(bucket + 2);
-            for (unsigned slot = 0; release && slot < BUCKET_SLOTS; slot++)
-                if (bucket->tags[slot] != BUCKET_EMPTY_TAG)
-                    release(context, bucket_item(bucket, slot));
+        if (release) {
+            release_items(table, segment, budget, release, context);
+            if (segment->count > 0)
+                return false;
         }
         *budget -= MIN(*budget, segment->count + 1U);
         table->count -= segment->count;
@@ -471,7 +488,7 @@ void table_note_due(struct table *table, uint64_t hash, const void *item, int64_
     table->sweep_due_ms = MIN(table->sweep_due_ms, due_ms);
 }
 
-/* Both return how many items they looked at. */
+/* Returns how many items it looked at. */
 static size_t sweep_bucket(struct bucket *bucket, table_sweeper *sweep, void *context)
 {
     size_t swept = 0;
@@ -495,21 +512,27 @@ static ALWAYS_INLINE void prefetch_due_items(const struct bucket *buckets, size_
             prefetch_items(&buckets[i]);
 }
 
-static size_t sweep_segment(struct segment *segment, int64_t now_ms, table_sweeper *sweep,
-                            void *context)
+/* Returns false if the budget ends first. The next call then finds those buckets no longer due. */
+static bool sweep_segment(struct segment *segment, int64_t now_ms, size_t *budget,
+                          table_sweeper *sweep, void *context)
 {
-    size_t swept = 0;
-    segment->due_ms = TABLE_NEVER;
+    int64_t due_ms = TABLE_NEVER;
     for (unsigned index = 0; index < segment->bucket_count; index++) {
         struct bucket *bucket = &segment->buckets[index];
-        if (index % PREFETCH_BUCKETS == 0)
+        if (index % PREFETCH_BUCKETS == 0) {
+            if (*budget == 0)
+                return false;
             prefetch_due_items(bucket, MIN(segment->bucket_count - index, PREFETCH_BUCKETS),
                                now_ms);
-        if (bucket_due_ms(bucket) <= now_ms)
-            swept += sweep_bucket(bucket, sweep, context);
-        segment->due_ms = MIN(segment->due_ms, bucket_due_ms(bucket));
+        }
+        if (bucket_due_ms(bucket) <= now_ms) {
+            size_t swept = sweep_bucket(bucket, sweep, context);
+            *budget -= MIN(*budget, swept);
+        }
+        due_ms = MIN(due_ms, bucket_due_ms(bucket));
     }
-    return swept;
+    segment->due_ms = due_ms;
+    return true;
 }
 
 bool table_sweep(struct table *table, int64_t now_ms, size_t *budget, table_sweeper *sweep,
@@ -522,9 +545,11 @@ bool table_sweep(struct table *table, int64_t now_ms, size_t *budget, table_swee
             return false;
         struct segment *segment = segment_at(table, table->sweep_place);
         size_t cost = 1;
-        if (segment->due_ms <= now_ms)
-            cost += segment->bucket_count / BUCKET_SLOTS +
-                    sweep_segment(segment, now_ms, sweep, context);
+        if (segment->due_ms <= now_ms) {
+            if (!sweep_segment(segment, now_ms, budget, sweep, context))
+                return false;
+            cost += segment->bucket_count / BUCKET_SLOTS;
+        }
         *budget -= MIN(*budget, cost);
         table->sweep_due_ms = MIN(table->sweep_due_ms, segment->due_ms);
         table->sweep_place = (uint32_t)(first_place(table->sweep_place, segment->depth) +

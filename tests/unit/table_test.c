@@ -211,7 +211,7 @@ Test(table, clearing_in_slices_releases_each_item_once)
     for (bool done = false; !done;) {
         size_t budget = 1, before = table.count;
         done = table_clear_some(&table, &budget, count_visit, NULL);
-        cr_assert_leq(before - table.count, 1600);
+        cr_assert_leq(before - table.count, BUCKET_SLOTS);
     }
     check_each_visited_once();
     cr_assert_eq(memory_used(), 0);
@@ -290,6 +290,21 @@ Test(table, a_sweep_reads_only_what_is_near_a_due_item)
     cr_assert_leq(sweep.looked_at, BUCKET_SLOTS);
     cr_assert(sweep_slice(&sweep, SIZE_MAX));
     cr_assert_eq(table.due_ms, 200);
+}
+
+Test(table, a_sweep_stops_within_a_segment_and_looks_at_each_item_once)
+{
+    static struct sweep sweep = {.now_ms = 100};
+    fill(ITEM_COUNT);
+    for (size_t i = 0; i < ITEM_COUNT; i++)
+        set_due(&items[i], 100);
+    for (bool done = false; !done;) {
+        size_t before = sweep.looked_at;
+        done = sweep_slice(&sweep, 1);
+        cr_assert_leq(sweep.looked_at - before, 256);
+    }
+    cr_assert_eq(sweep.looked_at, ITEM_COUNT);
+    cr_assert_eq(table.count, 0);
 }
 
 Test(bucket, simd_and_portable_matches_agree_with_a_loop)
