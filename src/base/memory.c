@@ -36,6 +36,7 @@ enum { BULK_BYTES = 16 * 1024 };
  * that frees what others allocated goes below zero; only the sum has a meaning. */
 struct account {
     _Alignas(CACHE_LINE) _Atomic int64_t bytes;
+    _Atomic int64_t blocks;
     size_t allocated_since_peak_check;
     /* Its thread has ended. Whoever takes it over goes on from its balance, which this orders. */
     _Atomic bool is_vacant;
@@ -77,12 +78,20 @@ static NO_INLINE void open_account(void)
     INVARIANT(pthread_setspecific(account_key, own_account) == 0);
 }
 
-static void count(int64_t bytes)
+static void add_to(_Atomic int64_t *balance, int64_t amount)
+{
+    int64_t before = atomic_load_explicit(balance, memory_order_relaxed);
+    atomic_store_explicit(balance, before + amount, memory_order_relaxed);
+}
+
+/* `blocks` is 1 or -1. */
+static void count(int64_t blocks, size_t size)
 {
     if (UNLIKELY(!own_account))
         open_account();
-    int64_t before = atomic_load_explicit(&own_account->bytes, memory_order_relaxed);
-    atomic_store_explicit(&own_account->bytes, before + bytes, memory_order_relaxed);
+    struct account *account = own_account;
+    add_to(&account->bytes, blocks * (int64_t)size);
+    add_to(&account->blocks, blocks);
 }
 
 static void *counted(void *block, size_t size)
@@ -91,7 +100,7 @@ static void *counted(void *block, size_t size)
         log_line(LOG_WARNING, "Out of memory allocating %zu bytes", size);
         abort();
     }
-    count((int64_t)size);
+    count(1, size);
     own_account->allocated_since_peak_check += size;
     if (UNLIKELY(own_account->allocated_since_peak_check >= PEAK_INTERVAL_BYTES)) {
         own_account->allocated_since_peak_check = 0;
@@ -129,7 +138,7 @@ void memory_free_lines(void *block, size_t size)
 {
     if (!block)
         return;
-    count(-(int64_t)memory_size_class(size));
+    count(-1, memory_size_class(size));
     free(block);
 }
 
@@ -141,7 +150,7 @@ void *memory_resize(void *block, size_t old_size, size_t new_size)
     new_size = memory_size_class(new_size);
     if (old_size == new_size)
         return block;
-    count(-(int64_t)old_size);
+    count(-1, old_size);
     return counted(realloc(block, new_size), new_size);
 }
 
@@ -150,7 +159,7 @@ void memory_free(void *block, size_t size)
     if (!block)
         return;
     size = memory_size_class(size);
-    count(-(int64_t)size);
+    count(-1, size);
     FREE_SIZED(block, size);
 }
 
@@ -174,4 +183,18 @@ NO_INLINE size_t memory_peak(void)
 int64_t memory_thread_balance(void)
 {
     return own_account ? atomic_load_explicit(&own_account->bytes, memory_order_relaxed) : 0;
+}
+
+int64_t memory_blocks(void)
+{
+    int64_t total = 0;
+    unsigned used_accounts = atomic_load(&account_count);
+    for (unsigned i = 0; i < used_accounts; i++)
+        total += atomic_load_explicit(&accounts[i].blocks, memory_order_relaxed);
+    return total;
+}
+
+int64_t memory_thread_blocks(void)
+{
+    return own_account ? atomic_load_explicit(&own_account->blocks, memory_order_relaxed) : 0;
 }

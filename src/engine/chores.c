@@ -3,11 +3,18 @@
  */
 
 #include "run.h"
+#include "skerry/base/clock.h"
 #include "skerry/store/walk.h"
 
-/* In entries looked at, or allocations freed. A segment of a table is never cut short, so in a
- * large one that is one or two segments. */
-enum { SLICE_BUDGET = 1024 };
+/* Budgets are in entries looked at, or allocations freed. Where memory is slow to reach, a slice
+ * runs out of time before it has made all its strides. */
+enum { STRIDE_BUDGET = 128, FIELD_BUDGET = 1024, SLICE_STRIDES = 12, SLICE_US = 1000 };
+
+static bool may_stride(unsigned strides_made, int64_t start_us)
+{
+    return strides_made == 0 ||
+           (strides_made < SLICE_STRIDES && clock_steady_us() - start_us < SLICE_US);
+}
 
 static void expire_entry(struct call *call, struct database *database, const struct entry *entry,
                          struct buffer *name, size_t *budget)
@@ -20,22 +27,39 @@ static void expire_entry(struct call *call, struct database *database, const str
     door_expire(call, &key, budget);
 }
 
-static void expire_some(struct call *call, struct shard *shard)
+static bool has_sweep_due(const struct call *call, const struct shard *shard)
+{
+    return shard_next_sweep_ms(shard) <= call->now_ms;
+}
+
+static void expire_some(struct call *call, struct shard *shard, int64_t start_us)
 {
     entry_list expired = {0};
     struct buffer name = {0};
-    size_t budget = SLICE_BUDGET, field_budget = SLICE_BUDGET;
-    while (budget > 0 && shard_next_sweep_ms(shard) <= call->now_ms) {
-        expired.count = 0;
-        unsigned number = shard_find_expired(shard, call->now_ms, &budget, &expired);
-        for (size_t i = 0; i < expired.count; i++)
-            expire_entry(call, &shard->databases[number], expired.items[i], &name, &field_budget);
+    size_t field_budget = FIELD_BUDGET;
+    for (unsigned made = 0; has_sweep_due(call, shard) && may_stride(made, start_us); made++) {
+        for (size_t budget = STRIDE_BUDGET; budget > 0 && has_sweep_due(call, shard);) {
+            expired.count = 0;
+            unsigned number = shard_find_expired(shard, call->now_ms, &budget, &expired);
+            for (size_t i = 0; i < expired.count; i++)
+                expire_entry(call, &shard->databases[number], expired.items[i], &name,
+                             &field_budget);
+        }
     }
     /* Fields were left for the next pass, so it starts at once. */
     if (field_budget == 0)
         shard->rest_until_ms = 0;
     VECTOR_FREE(&expired);
     buffer_free(&name);
+}
+
+static void free_some(struct call *call, struct shard *shard, int64_t start_us)
+{
+    for (unsigned made = 0; shard_has_garbage(shard) && may_stride(made, start_us); made++)
+        shard_free_garbage(shard, STRIDE_BUDGET);
+    if (shard_has_garbage(shard))
+        shard_keep_pace(shard);
+    run_tally(call->run, TALLY_LAZILY_FREED, shard_take_freed_count(shard));
 }
 
 static bool may_sweep(const struct engine *engine)
@@ -49,12 +73,13 @@ static void do_chores(struct call *call)
     struct shard *shard = &station->shard;
     if (walk_is_running(shard))
         snapshot_advance(station, call->now_ms);
+    int64_t start_us = clock_steady_us();
     if (may_sweep(call->engine)) {
         uint64_t start = ticks_now();
-        expire_some(call, shard);
+        expire_some(call, shard, start_us);
         latency_record(call->engine, "expire-cycle", ticks_between(start, ticks_now()));
     }
-    run_tally(call->run, TALLY_LAZILY_FREED, shard_free_garbage(shard, SLICE_BUDGET));
+    free_some(call, shard, start_us);
 }
 
 void chores_plan(struct worker *worker, struct batch *batch)

@@ -133,7 +133,8 @@ static void evict(struct call *call)
     if (limit == 0)
         return;
     if (shard_has_garbage(shard)) {
-        run_tally(call->run, TALLY_LAZILY_FREED, shard_free_garbage(shard, SLICE_BUDGET));
+        shard_free_garbage(shard, SLICE_BUDGET);
+        run_tally(call->run, TALLY_LAZILY_FREED, shard_take_freed_count(shard));
         return;
     }
     if (has_garbage_elsewhere(station) || counted_bytes(call->engine) <= limit)

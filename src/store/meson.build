@@ -1,4 +1,5 @@
 sources += files(
+  'garbage.c',
   'interest.c',
   'key.c',
   'shard.c',

@@ -4,9 +4,6 @@
 #include "skerry/store/interest.h"
 
 enum {
-    /* A value of more allocations than this is freed in the background. */
-    FREE_AT_ONCE_BUDGET = 64,
-
     /* A sweep's rest grows with its cost, so that it takes at most about a tenth of a core. */
     SHORTEST_REST_MS = 10,
     LONGEST_REST_MS = 500,
@@ -50,19 +47,7 @@ NO_INLINE void database_open(struct database *database, struct bytes name, uint6
                         table_find_with(&database->keys, hash, name, entry_key_of_item)};
 }
 
-/* ---- Garbage ---- */
-
-void shard_discard(struct shard *shard, enum value_type type, union value value)
-{
-    size_t budget = FREE_AT_ONCE_BUDGET;
-    if (!value_classes[type]->free_some(&value, &budget))
-        *VECTOR_PUSH(&shard->garbage_values) = (struct garbage_value){type, value};
-}
-
-static void discard_entry(void *shard, void *entry)
-{
-    entry_discard(shard, entry);
-}
+/* ---- Whole databases ---- */
 
 static void free_entry_now(void *context, void *item)
 {
@@ -73,45 +58,13 @@ static void free_entry_now(void *context, void *item)
     memory_free(entry, entry_size(entry));
 }
 
-size_t shard_garbage_count(const struct shard *shard)
-{
-    size_t count = shard->garbage_values.count;
-    for (size_t i = 0; i < shard->garbage_tables.count; i++)
-        count += shard->garbage_tables.items[i].count;
-    return count;
-}
-
-size_t shard_free_garbage(struct shard *shard, size_t budget)
-{
-    size_t before = shard_garbage_count(shard);
-    while (budget > 0 && shard_has_garbage(shard)) {
-        if (shard->garbage_values.count > 0) {
-            struct garbage_value *last =
-                &shard->garbage_values.items[shard->garbage_values.count - 1];
-            if (value_classes[last->type]->free_some(&last->value, &budget))
-                shard->garbage_values.count--;
-        } else {
-            struct table *last = &shard->garbage_tables.items[shard->garbage_tables.count - 1];
-            if (table_clear_some(last, &budget, discard_entry, shard))
-                shard->garbage_tables.count--;
-        }
-    }
-    if (!shard_has_garbage(shard)) {
-        VECTOR_FREE(&shard->garbage_values);
-        VECTOR_FREE(&shard->garbage_tables);
-    }
-    return before - shard_garbage_count(shard);
-}
-
-/* ---- Whole databases ---- */
-
 void database_flush(struct database *database, bool lazily)
 {
     if (database->walk.is_pending && database->keys.count > 0)
         *VECTOR_PUSH(&database->shard->walk.flushed) =
             (struct flushed_keys){database->keys, database->walk};
     else if (lazily && database->keys.count > 0)
-        *VECTOR_PUSH(&database->shard->garbage_tables) = database->keys;
+        shard_discard_keys(database->shard, database->keys);
     else
         table_clear(&database->keys, free_entry_now, NULL);
     *database = (struct database){.interests = database->interests,

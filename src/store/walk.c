@@ -67,7 +67,7 @@ bool walk_advance(struct shard *shard, size_t entry_count, size_t bytes)
         struct flushed_keys *last = &walk->flushed.items[walk->flushed.count - 1];
         advance_in(shard, &last->keys, &last->position, entry_count, bytes);
         if (!last->position.is_pending) {
-            *VECTOR_PUSH(&shard->garbage_tables) = last->keys;
+            shard_discard_keys(shard, last->keys);
             walk->flushed.count--;
         }
         return false;

@@ -116,6 +116,35 @@ Test(memory, a_digest_depends_on_the_contents_alone)
     response_free(&plain);
 }
 
+/* All in one batch or script, or with few turns between them. */
+Test(memory, large_values_are_freed_as_fast_as_commands_replace_them)
+{
+    enum { ROUNDS = 40, MOST_COPIES = 10 };
+    static const char *const rounds[] = {
+        "SUNIONSTORE copy set",
+        "EVAL \"for i = 1, 2 do redis.call('copy', 'set', 'copy' .. i) "
+        "redis.call('rename', 'copy' .. i, 'copy') end\" 0",
+        "EVAL \"redis.call('copy', 'set', 'copy', 'db', 1) redis.call('select', 1) "
+        "redis.call('flushdb', 'async')\" 0",
+    };
+    struct instance *server = instance_start("--threads 2");
+    struct client *client = instance_connect(server);
+    fill(client, "SADD set", ":");
+    int64_t size = client_call(client, "MEMORY USAGE set SAMPLES 0")->integer;
+    int64_t before = settled_memory(client);
+    for (size_t i = 0; i < COUNT_OF(rounds); i++) {
+        for (int round = 0; round < ROUNDS; round++)
+            client_queue(client, "%s", rounds[i]);
+        for (int round = 0; round < ROUNDS; round++)
+            cr_assert_neq(client_read(client)->type, RESPONSE_ERROR);
+        settled_memory(client);
+        cr_assert_lt(client_info_number(client, "used_memory_peak"), before + MOST_COPIES * size,
+                     "%s", rounds[i]);
+    }
+    client_close(client);
+    instance_stop(server);
+}
+
 static bool asks_for_huge_pages(const struct instance *server)
 {
     return PROCESS_RUN("grep \"^VmFlags:.* hg\" /proc/%d/smaps", server->process->id)->status == 0;

@@ -46,3 +46,7 @@ size_t memory_peak(void);
 
 /* What this thread has allocated, less what it has freed. Only differences have a meaning. */
 int64_t memory_thread_balance(void);
+
+/* Like memory_used and memory_thread_balance, in blocks of any size. */
+int64_t memory_blocks(void);
+int64_t memory_thread_blocks(void);

@@ -47,6 +47,15 @@ struct garbage_value {
     union value value;
 };
 
+/* What is left to free in slices. */
+struct garbage {
+    VECTOR(struct garbage_value) values;
+    VECTOR(struct table) tables;
+    int64_t paced_blocks; /* memory_blocks() after the last shard_keep_pace */
+    size_t freed_count;
+    bool is_freeing;
+};
+
 struct shard {
     struct database *databases;
     unsigned database_count;
@@ -59,9 +68,7 @@ struct shard {
     unsigned sweep_database;
     size_t sweep_cost;
 
-    /* What is left to free in slices. */
-    VECTOR(struct garbage_value) garbage_values;
-    VECTOR(struct table) garbage_tables;
+    struct garbage garbage;
 };
 
 void shard_init(struct shard *shard, unsigned database_count);
@@ -124,13 +131,21 @@ unsigned shard_find_expired(struct shard *shard, int64_t now_ms, size_t *budget,
 /* Frees a value now if it is small, and leaves the rest of a large one to shard_free_garbage. */
 void shard_discard(struct shard *shard, enum value_type type, union value value);
 
+/* Leaves a table of entries to shard_free_garbage. */
+void shard_discard_keys(struct shard *shard, struct table keys);
+
 static inline bool shard_has_garbage(const struct shard *shard)
 {
-    return shard->garbage_values.count + shard->garbage_tables.count > 0;
+    return shard->garbage.values.count + shard->garbage.tables.count > 0;
 }
 
 /* Values and flushed keys that are not freed yet. */
 size_t shard_garbage_count(const struct shard *shard);
 
-/* Returns how many of them it finished. */
-size_t shard_free_garbage(struct shard *shard, size_t budget);
+/* How many of them were freed since the last call. */
+size_t shard_take_freed_count(struct shard *shard);
+
+void shard_free_garbage(struct shard *shard, size_t budget);
+
+/* Frees as many blocks of garbage as the whole server has gained since the last call. */
+void shard_keep_pace(struct shard *shard);
