@@ -22,6 +22,7 @@ from traffic import sample_traffic
 # So few commands wait at once that a queue of them cannot pass for a pause.
 SHALLOW = Load((FILL,), depth=32, connections=4)
 SERVING_SHARE = 0.1
+WARM_UP_ROUNDS = 3
 FILL_TIME_MARGIN = 1.25
 DEADLINE_TRIES = 8
 POLL_SECONDS = 0.1
@@ -74,9 +75,9 @@ class Trial:
 
     def read(self, round_number: int) -> Sample:
         """A hypervisor may have unmapped pages that were not used lately, and is slow to map them
-        again. So a round begins by reading as many keys as there are."""
+        again. So each round has its own warm-up."""
         load = Load((GET,), keys=self.count)
-        self.rig.run(self.server, load, requests=self.count)
+        self.rig.run(self.server, load, seconds=WARM_UP_ROUNDS * self.rig.seconds)
         return sample_traffic(self.rig, self.server, load, round_number)
 
     def hold_steady(self) -> None:
