@@ -11,6 +11,13 @@ static int64_t read_clock(void *context)
     return simulation.now_ms;
 }
 
+/* It ends a slice of chores, so the seed must decide it. */
+int64_t __wrap_clock_steady_us(void);
+int64_t __wrap_clock_steady_us(void)
+{
+    return simulation.now_ms * 1000;
+}
+
 static void wake(void *context, unsigned worker_index)
 {
     (void)context;

@@ -9,11 +9,12 @@ interleaved_engine = static_library('interleaved-engine', engine_sources,
   override_options: test_options,
 )
 
-# history.c listens in on these.
+# history.c listens in on these, and host.c replaces the clock.
 wrapped = [
   'batch_collect',
   'blocking_plan_cancel',
   'blocking_time_out',
+  'clock_steady_us',
   'door_expire',
   'session_deliver',
 ]
