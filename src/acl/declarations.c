@@ -102,7 +102,8 @@ void acl_write_declarations(struct acl *acl, struct buffer *out)
 
 /* ---- ACL files ---- */
 
-/* A hash starts with '#' too, so a comment after a user needs a space after its own. */
+/* A hash starts with '#' too, so a comment after a user needs a space after its own. In the
+ * name's place, '#' is a name. */
 static bool read_line(user_list *users, struct dialect dialect, struct bytes line,
                       struct buffer *error)
 {
@@ -110,8 +111,11 @@ static bool read_line(user_list *users, struct dialect dialect, struct bytes lin
     if (keyword.size == 0 || keyword.data[0] == '#')
         return true;
     argument_list words = {0};
-    for (struct bytes word; (word = take_plain_word(&line)).size > 0 && !bytes_is(word, "#");)
+    for (struct bytes word; (word = take_plain_word(&line)).size > 0;) {
+        if (words.count > 0 && bytes_is(word, "#"))
+            break;
         *VECTOR_PUSH(&words) = word;
+    }
     bool is_valid = bytes_is(keyword, "user") && words.count > 0
                         ? declare(users, dialect, words.items, words.count, error)
                         : FAILURE(error, "should start with user keyword followed by the username");

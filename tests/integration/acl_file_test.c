@@ -59,6 +59,8 @@ Test(acl_file, saved_users_come_back_the_same)
     struct client *client = instance_connect(server);
     EXPECT(client, "+OK", "ACL SETUSER u on >sesame \"~it's\" %%R~* &c +@all -keys (+select|1 ~k)");
     EXPECT(client, "+OK", "ACL SETUSER v ~k %%R~* %%W~*");
+    EXPECT(client, "+OK", "ACL SETUSER # on >sesame");
+    EXPECT(client, "+OK", "ACL SETUSER #w on ~# &#");
     EXPECT(client, "+OK", "ACL SAVE");
     struct buffer before = {0}, text = {0};
     response_format(client_call(client, "ACL LIST"), &before);
