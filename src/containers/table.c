@@ -427,7 +427,7 @@ size_t table_item_bytes(const struct table *table, size_t samples,
 static void release_items(struct table *table, struct segment *segment, size_t *budget,
                           table_visitor *release, void *context)
 {
-    for (unsigned index = 0; index<segment->bucket_count && * budget> 0; index++) {
+    for (unsigned index = 0; *budget > 0 && index < segment->bucket_count; index++) {
         struct bucket *bucket = &segment->buckets[index];
         if (index + 2 < segment->bucket_count)
             prefetch_items(bucket + 2);

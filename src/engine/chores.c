@@ -56,7 +56,7 @@ static void expire_some(struct call *call, struct shard *shard, int64_t start_us
 static void free_some(struct call *call, struct shard *shard, int64_t start_us)
 {
     for (unsigned made = 0; shard_has_garbage(shard) && may_stride(made, start_us); made++)
-        shard_free_garbage(shard, STRIDE_BUDGET);
+        shard_free_garbage(shard, &(size_t){STRIDE_BUDGET});
     if (shard_has_garbage(shard))
         shard_keep_pace(shard);
     run_tally(call->run, TALLY_LAZILY_FREED, shard_take_freed_count(shard));

@@ -93,7 +93,13 @@ struct slice {
     struct buffer name; /* a victim's, which must outlive its entry */
 };
 
-/* Evicts until this thread has freed `bytes`, or has left a value to be freed in slices. */
+static void free_garbage(struct call *call, struct shard *shard, size_t *budget)
+{
+    shard_free_garbage(shard, budget);
+    run_tally(call->run, TALLY_LAZILY_FREED, shard_take_freed_count(shard));
+}
+
+/* Evicts until this thread has freed `bytes`, or a value is too large for the rest of the slice. */
 static void evict_round(struct slice *slice, size_t bytes)
 {
     struct shard *shard = &slice->station->shard;
@@ -108,6 +114,8 @@ static void evict_round(struct slice *slice, size_t bytes)
         struct key key;
         database_open(victim->database, name, keyhash(name), &key);
         door_evict(slice->call, &key);
+        if (shard_has_garbage(shard))
+            free_garbage(slice->call, shard, &slice->budget);
         slice->keys_left--;
         atomic_store_explicit(&slice->station->offer.warmth, victim->warmth, memory_order_relaxed);
         if (memory_thread_balance() <= goal || shard_has_garbage(shard))
@@ -133,8 +141,7 @@ static void evict(struct call *call)
     if (limit == 0)
         return;
     if (shard_has_garbage(shard)) {
-        shard_free_garbage(shard, SLICE_BUDGET);
-        run_tally(call->run, TALLY_LAZILY_FREED, shard_take_freed_count(shard));
+        free_garbage(call, shard, &(size_t){SLICE_BUDGET});
         return;
     }
     if (has_garbage_elsewhere(station) || counted_bytes(call->engine) <= limit)

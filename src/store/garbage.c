@@ -31,20 +31,20 @@ static void discard_entry(void *context, void *entry)
     shard->garbage.freed_count += shard->garbage.values.count == value_count;
 }
 
-void shard_free_garbage(struct shard *shard, size_t budget)
+void shard_free_garbage(struct shard *shard, size_t *budget)
 {
     struct garbage *garbage = &shard->garbage;
     garbage->is_freeing = true;
-    while (budget > 0 && shard_has_garbage(shard)) {
+    while (*budget > 0 && shard_has_garbage(shard)) {
         if (garbage->values.count > 0) {
             struct garbage_value *last = &garbage->values.items[garbage->values.count - 1];
-            if (value_classes[last->type]->free_some(&last->value, &budget)) {
+            if (value_classes[last->type]->free_some(&last->value, budget)) {
                 garbage->values.count--;
                 garbage->freed_count++;
             }
         } else {
             struct table *last = &garbage->tables.items[garbage->tables.count - 1];
-            if (table_clear_some(last, &budget, discard_entry, shard))
+            if (table_clear_some(last, budget, discard_entry, shard))
                 garbage->tables.count--;
         }
     }
@@ -61,7 +61,7 @@ void shard_keep_pace(struct shard *shard)
     int64_t blocks = memory_blocks(), own_blocks = memory_thread_blocks();
     int64_t gained = blocks - garbage->paced_blocks, freed = 0;
     while (shard_has_garbage(shard) && freed < gained) {
-        shard_free_garbage(shard, PACING_BUDGET);
+        shard_free_garbage(shard, &(size_t){PACING_BUDGET});
         freed = own_blocks - memory_thread_blocks();
     }
     garbage->paced_blocks = blocks - freed;

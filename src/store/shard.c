@@ -36,7 +36,7 @@ void shard_destroy(struct shard *shard)
         INVARIANT(shard->databases[i].interests.count == 0);
         database_flush(&shard->databases[i], false);
     }
-    shard_free_garbage(shard, SIZE_MAX);
+    shard_free_garbage(shard, &(size_t){SIZE_MAX});
     memory_free(shard->databases, shard->database_count * sizeof(struct database));
 }
 

@@ -146,6 +146,24 @@ TEST_WITH_SERVER(eviction, garbage_goes_before_any_key, "")
     cr_assert_eq(client_info_number(client, "evicted_keys"), 0);
 }
 
+/* Each has more allocations than are freed at once. */
+TEST_WITH_SERVER(eviction, collections_are_evicted_as_fast_as_they_come, "")
+{
+    enum { MEMBERS = 200, SETS = 3000, SETS_AT_ONCE = 10 };
+    for (int i = 0; i < MEMBERS; i++)
+        EXPECT(client, ":1", "SADD model %030d:", i);
+    int64_t limit = set_limit(client, "volatile-lru");
+    for (int first = 0; first < SETS; first += SETS_AT_ONCE) {
+        for (int i = first; i < first + SETS_AT_ONCE; i++) {
+            client_queue(client, "COPY model set:%d", i);
+            client_queue(client, "EXPIRE set:%d 1000", i);
+        }
+        for (int i = 0; i < 2 * SETS_AT_ONCE; i++)
+            EXPECT_NEXT(client, ":1");
+    }
+    expect_held_at(client, limit);
+}
+
 TEST_WITH_SERVER(eviction, a_large_value_pushes_others_out, "")
 {
     int64_t limit = set_limit(client, "volatile-random");

@@ -145,7 +145,8 @@ size_t shard_garbage_count(const struct shard *shard);
 /* How many of them were freed since the last call. */
 size_t shard_take_freed_count(struct shard *shard);
 
-void shard_free_garbage(struct shard *shard, size_t budget);
+/* Takes about one from `budget` for each allocation. */
+void shard_free_garbage(struct shard *shard, size_t *budget);
 
 /* Frees as many blocks of garbage as the whole server has gained since the last call. */
 void shard_keep_pace(struct shard *shard);
