@@ -39,9 +39,11 @@ static void write_setting(const struct setting *setting, struct bytes value, str
     if ((setting->flags & ADDS_UP) && value.size > 0)
         buffer_printf(out, "%s \"\"\n", setting->name);
     buffer_append(out, bytes_of(setting->name));
-    do
-        write_word(out, setting->flags & SEVERAL_WORDS ? text_take_until(&value, ' ') : value);
-    while ((setting->flags & SEVERAL_WORDS) && value.size > 0);
+    /* Reading puts a space between the words, so one at either end stands for an empty word. */
+    while ((setting->flags & SEVERAL_WORDS) && value.size > 0 &&
+           memchr(value.data, ' ', value.size))
+        write_word(out, text_take_until(&value, ' '));
+    write_word(out, value);
     buffer_append_byte(out, '\n');
 }
 

@@ -97,6 +97,7 @@ Test(config_file, rewriting_changes_only_what_differs)
     struct instance *server = start_from(path, "--threads 2");
     struct client *client = instance_connect(server);
     EXPECT(client, "+OK", "CONFIG SET maxclients 60 tcp-keepalive 3 masterauth \"x\\nport 1 #\"");
+    EXPECT(client, "+OK", "CONFIG SET bio-cpulist \" 1  2 \"");
     EXPECT(client, "+OK", "ACL SETUSER ann on >secret +get ~a*");
     EXPECT(client, "+OK", "CONFIG REWRITE");
 
@@ -115,6 +116,7 @@ Test(config_file, rewriting_changes_only_what_differs)
     client = instance_connect(server);
     EXPECT(client, "unordered-pairs [\"maxclients\" \"60\" \"masterauth\" \"x\\nport 1 #\"]",
            "CONFIG GET maxclients masterauth");
+    EXPECT(client, "[\"bio-cpulist\" \" 1  2 \"]", "CONFIG GET bio-cpulist");
     EXPECT(client, "+OK", "AUTH ann secret");
     buffer_free(&first);
     buffer_free(&second);
