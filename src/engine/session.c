@@ -188,8 +188,10 @@ void session_review(struct session *session)
         if (session->has_unread_input)
             make_ready(session);
     } else if (has_to_leave(session)) {
+        session->is_output_held = session->is_quitting;
         make_ready(session);
     } else {
+        session->is_output_held = false;
         session->is_finished = true;
         session_notice(session);
     }

@@ -125,6 +125,8 @@ static bool fill_outbox(struct connection *connection)
 {
     if (connection->outbox.unsent_bytes > 0)
         return true;
+    if (UNLIKELY(connection->session.is_output_held))
+        return false;
     struct reply *output = &connection->session.output;
     if (UNLIKELY(connection->tunnel))
         output = tunnel_seal(connection->tunnel, output, connection->session.is_finished);

@@ -102,6 +102,23 @@ static void publish_to_anyone(struct client *client, int round)
     EXPECT(client, ":0..", "SPUBLISH news %d", round);
 }
 
+static void quit_and_publish(struct client *client, int round)
+{
+    (void)round;
+    int64_t id = client_call(client, "CLIENT ID")->integer;
+    struct client *leaver = instance_connect(shared_server);
+    EXPECT(leaver, "[\"subscribe\" ? :1]", "SUBSCRIBE own:%ld", id);
+    EXPECT(leaver, "+OK", "QUIT");
+    EXPECT(client, ":0", "PUBLISH own:%ld late", id);
+    client_close(leaver);
+}
+
+TEST_WITH_SERVER(pubsub, a_subscriber_is_gone_once_its_quit_is_answered, "")
+{
+    shared_server = server;
+    race(server, 5 * ROUNDS, (action *[]){quit_and_publish, quit_and_publish, NULL});
+}
+
 /* Some go before they are confirmed, and some with a reset. */
 static void subscribe_and_vanish(struct client *client, int round)
 {

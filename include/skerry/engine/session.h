@@ -79,6 +79,10 @@ struct session {
      * call session_close. */
     bool is_finished;
 
+    /* Send nothing for now. A client that has read the reply to QUIT must find its subscriptions
+     * gone, and the shards have yet to drop them. */
+    bool is_output_held;
+
     /* The journal's offset after the session's last answered change, or a little later. */
     uint64_t journal_offset;
 
