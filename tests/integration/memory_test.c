@@ -119,7 +119,7 @@ Test(memory, a_digest_depends_on_the_contents_alone)
 /* All in one batch or script, or with few turns between them. */
 Test(memory, large_values_are_freed_as_fast_as_commands_replace_them)
 {
-    enum { ROUNDS = 40, MOST_COPIES = 10 };
+    enum { MEMBERS = 4000, ROUNDS = 20, MOST_COPIES = 8 };
     static const char *const rounds[] = {
         "SUNIONSTORE copy set",
         "EVAL \"for i = 1, 2 do redis.call('copy', 'set', 'copy' .. i) "
@@ -129,7 +129,10 @@ Test(memory, large_values_are_freed_as_fast_as_commands_replace_them)
     };
     struct instance *server = instance_start("--threads 2");
     struct client *client = instance_connect(server);
-    fill(client, "SADD set", ":");
+    for (int i = 0; i < MEMBERS; i++)
+        client_queue(client, "SADD set %0200d", i);
+    for (int i = 0; i < MEMBERS; i++)
+        EXPECT_NEXT(client, ":1");
     int64_t size = client_call(client, "MEMORY USAGE set SAMPLES 0")->integer;
     int64_t before = settled_memory(client);
     for (size_t i = 0; i < COUNT_OF(rounds); i++) {
