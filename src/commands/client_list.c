@@ -207,7 +207,8 @@ static const struct command subcommands[] = {
      .syntax = "<ip:port | [ID client-id] [TYPE <NORMAL | MASTER | SLAVE | REPLICA | PUBSUB>] "
                "[USER username] [ADDR ip:port] [LADDR ip:port] [SKIPME <YES | NO>] "
                "[MAXAGE maxage]>",
-     .summary = "Closes the connections that pass every filter."},
+     .summary = "Closes the connections that pass every filter.",
+     .difference = "INFO's counts of clients and channels may include them for a moment longer."},
     {0},
 };
 

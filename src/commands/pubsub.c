@@ -61,7 +61,7 @@ HANDLER(shardnumsub, count_subscribers, TOPIC_SHARD_CHANNEL)
 
 static void numpat(struct call *call)
 {
-    reply_integer(call->reply, (int64_t)pubsub_count_topics(call, TOPIC_PATTERN));
+    reply_integer(call->reply, (int64_t)pubsub_count_patterns(call));
 }
 
 enum {

@@ -5,7 +5,6 @@
 
 struct topic {
     struct chain subscriptions; /* oldest first */
-    size_t subscription_count;
     size_t name_size;
     char name[];
 };
@@ -112,7 +111,6 @@ static void subscribe(struct call *call, enum topic_kind kind, struct bytes name
     struct subscription *subscription = memory_alloc(sizeof *subscription);
     *subscription = (struct subscription){.topic = topic, .session = call->session};
     chain_append(&topic->subscriptions, &subscription->link);
-    topic->subscription_count++;
     table_insert(subscriptions, hash, subscription);
     call->session->subscription_count++;
 }
@@ -126,7 +124,7 @@ static void unsubscribe(struct call *call, enum topic_kind kind, struct subscrip
     call->session->subscription_count--;
     chain_remove(&topic->subscriptions, &subscription->link);
     memory_free(subscription, sizeof *subscription);
-    if (--topic->subscription_count == 0) {
+    if (chain_is_empty(&topic->subscriptions)) {
         table_remove(topics_of(call, kind), hash, topic);
         memory_free(topic, sizeof *topic + topic->name_size);
     }
@@ -214,6 +212,14 @@ const struct command_entry pubsub_leave_command = {.row.handler = pubsub_leave};
 
 /* ---- Publishing ---- */
 
+/* NULL if it has been killed: it is gone from then on, though its worker has yet to unsubscribe it.
+ */
+static struct session *listener_at(const struct link *link)
+{
+    struct session *session = CONTAINER_OF(link, struct subscription, link)->session;
+    return session->marks & MARK_KILLED ? NULL : session;
+}
+
 /* The message is encoded once, and all its subscribers share it. */
 static size_t send_to_topic(struct call *call, enum topic_kind kind, const struct topic *topic,
                             struct bytes channel, struct bytes message)
@@ -229,11 +235,16 @@ static size_t send_to_topic(struct call *call, enum topic_kind kind, const struc
     request_encode(&encoded, fields, count);
     struct blob *push = blob_copy_of((struct bytes){encoded.data + 1, encoded.size - 3});
     buffer_free(&encoded);
-    CHAIN_FOR_EACH (link, &topic->subscriptions)
-        run_deliver(call->run, CONTAINER_OF(link, struct subscription, link)->session,
-                    blob_retain(push));
+    size_t receivers = 0;
+    CHAIN_FOR_EACH (link, &topic->subscriptions) {
+        struct session *listener = listener_at(link);
+        if (listener) {
+            run_deliver(call->run, listener, blob_retain(push));
+            receivers++;
+        }
+    }
     blob_release(push);
-    return topic->subscription_count;
+    return receivers;
 }
 
 size_t pubsub_publish(struct call *call, enum topic_kind kind, struct bytes channel,
@@ -291,6 +302,14 @@ bool pubsub_has_topic(const struct session *session,
     return false;
 }
 
+static size_t count_listeners(const struct topic *topic, size_t most)
+{
+    size_t count = 0;
+    for (struct link *link = topic->subscriptions.first; link && count < most; link = link->next)
+        count += listener_at(link) != NULL;
+    return count;
+}
+
 size_t pubsub_count_topics(const struct call *call, enum topic_kind kind)
 {
     return topics_of(call, kind)->count;
@@ -299,7 +318,17 @@ size_t pubsub_count_topics(const struct call *call, enum topic_kind kind)
 size_t pubsub_count_subscribers(const struct call *call, enum topic_kind kind, struct bytes name)
 {
     const struct topic *topic = table_find(topics_of(call, kind), keyhash(name), name);
-    return topic ? topic->subscription_count : 0;
+    return topic ? count_listeners(topic, SIZE_MAX) : 0;
+}
+
+size_t pubsub_count_patterns(const struct call *call)
+{
+    size_t count = 0;
+    struct table_iterator iterator = {0};
+    for (const struct topic *topic;
+         (topic = table_next(topics_of(call, TOPIC_PATTERN), &iterator));)
+        count += count_listeners(topic, 1);
+    return count;
 }
 
 size_t pubsub_count_clients(const struct call *call)
@@ -312,7 +341,7 @@ void pubsub_list_topics(struct call *call, enum topic_kind kind, struct bytes pa
     size_t mark = reply_mark(call->reply), count = 0;
     struct table_iterator iterator = {0};
     for (const struct topic *topic; (topic = table_next(topics_of(call, kind), &iterator));) {
-        if (glob_match(pattern, topic_name(topic))) {
+        if (glob_match(pattern, topic_name(topic)) && count_listeners(topic, 1) > 0) {
             reply_bulk(call->reply, topic_name(topic));
             count++;
         }

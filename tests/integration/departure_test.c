@@ -17,9 +17,7 @@ static struct client *depart(struct client *leaver, enum departure departure)
         shutdown(client_socket(leaver), SHUT_WR);
         return leaver;
     }
-    struct linger reset = {.l_onoff = departure == RESETS};
-    setsockopt(client_socket(leaver), SOL_SOCKET, SO_LINGER, &reset, sizeof reset);
-    client_close(leaver);
+    (departure == RESETS ? client_reset : client_close)(leaver);
     return NULL;
 }
 

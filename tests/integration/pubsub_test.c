@@ -1,6 +1,5 @@
 /* Subscribers among concurrent publishers, and subscribers that go away or fall behind. */
 #include <stdlib.h>
-#include <sys/socket.h>
 
 #include "support/race.h"
 
@@ -129,9 +128,7 @@ static void subscribe_and_vanish(struct client *client, int round)
     client_send(leaver, "SSUBSCRIBE news");
     if (round % 3)
         EXPECT_NEXT(leaver, "[\"subscribe\" \"news\" :1]");
-    struct linger reset = {.l_onoff = round % 2};
-    setsockopt(client_socket(leaver), SOL_SOCKET, SO_LINGER, &reset, sizeof reset);
-    client_close(leaver);
+    (round % 2 ? client_reset : client_close)(leaver);
 }
 
 TEST_WITH_SERVER(pubsub, subscribers_that_disconnect_are_cleaned_up, "")
@@ -149,6 +146,30 @@ TEST_WITH_SERVER(pubsub, subscribers_that_disconnect_are_cleaned_up, "")
     EXPECT(client, "[]", "PUBSUB SHARDCHANNELS");
     EXPECT(client, ":0", "PUBSUB NUMPAT");
     EXPECT(client, ":0", "PUBLISH news late");
+}
+
+/* In one pipeline, so that the look follows the kill as closely as any command can. */
+TEST_WITH_SERVER(pubsub, a_subscriber_is_gone_once_it_is_killed, "")
+{
+    static const struct {
+        const char *command, *reply;
+    } looks[] = {
+        {"PUBLISH news late", ":0"},    {"PUBSUB NUMSUB news", "[\"news\" :0]"},
+        {"PUBSUB CHANNELS", "[]"},      {"PUBSUB NUMPAT", ":0"},
+        {"SPUBLISH news late", ":0"},   {"PUBSUB SHARDNUMSUB news", "[\"news\" :0]"},
+        {"PUBSUB SHARDCHANNELS", "[]"},
+    };
+    for (size_t round = 0; round < ROUNDS; round++) {
+        struct client *victim = subscribe(server, "SUBSCRIBE news");
+        EXPECT(victim, "[\"psubscribe\" ...]", "PSUBSCRIBE n*");
+        EXPECT(victim, "[\"ssubscribe\" ...]", "SSUBSCRIBE news");
+        client_queue(client, "CLIENT KILL TYPE pubsub");
+        client_queue(client, "%s", looks[round % COUNT_OF(looks)].command);
+        EXPECT_NEXT(client, ":1");
+        EXPECT_NEXT(client, looks[round % COUNT_OF(looks)].reply);
+        EXPECT_NEXT(victim, "closed");
+        client_close(victim);
+    }
 }
 
 /* ---- A subscriber that does not read is dropped ---- */

@@ -89,6 +89,13 @@ void client_close(struct client *client)
     memory_free(client, sizeof *client);
 }
 
+void client_reset(struct client *client)
+{
+    struct linger at_once = {.l_onoff = true};
+    setsockopt(client->socket, SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
+    client_close(client);
+}
+
 int client_socket(const struct client *client)
 {
     return client->socket;

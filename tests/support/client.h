@@ -29,6 +29,9 @@ bool client_begin_tls(struct client *client, struct ssl_st *tls);
 /* `client` may be NULL. */
 void client_close(struct client *client);
 
+/* Closes it with a reset in place of an orderly end. */
+void client_reset(struct client *client);
+
 /* For shutdown(), poll() and socket options. */
 int client_socket(const struct client *client);
 

@@ -30,9 +30,12 @@ bool pubsub_has_topic(const struct session *session,
                       bool (*test)(const void *context, enum topic_kind kind, struct bytes name),
                       const void *context);
 
+/* For statistics: in constant time, and so with killed clients that have yet to leave. */
 size_t pubsub_count_topics(const struct call *call, enum topic_kind kind);
-size_t pubsub_count_subscribers(const struct call *call, enum topic_kind kind, struct bytes name);
 size_t pubsub_count_clients(const struct call *call);
+
+size_t pubsub_count_subscribers(const struct call *call, enum topic_kind kind, struct bytes name);
+size_t pubsub_count_patterns(const struct call *call);
 
 /* Replies with the topics that match `pattern`. */
 void pubsub_list_topics(struct call *call, enum topic_kind kind, struct bytes pattern);
