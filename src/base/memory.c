@@ -8,6 +8,7 @@
 
 #include "huge_pages.h"
 #include "skerry/base/compiler.h"
+#include "skerry/base/counter.h"
 #include "skerry/base/log.h"
 
 #ifdef SKERRY_JEMALLOC
@@ -32,11 +33,12 @@ enum { MAX_THREADS = 1024 /* at one time */, PEAK_INTERVAL_BYTES = 1024 * 1024 }
 /* From this size class on, a block is whole pages of its own. */
 enum { BULK_BYTES = 16 * 1024 };
 
-/* Written only by its thread, so counting needs no locked instruction. It orders nothing. A thread
- * that frees what others allocated goes below zero; only the sum has a meaning. */
+enum unit { IN_BYTES, IN_BLOCKS, UNIT_COUNT };
+
+/* Written only by its thread. The balances of one that frees what others allocated wrap around
+ * zero; only the sum has a meaning. */
 struct account {
-    _Alignas(CACHE_LINE) _Atomic int64_t bytes;
-    _Atomic int64_t blocks;
+    _Alignas(CACHE_LINE) counter balances[UNIT_COUNT];
     size_t allocated_since_peak_check;
     /* Its thread has ended. Whoever takes it over goes on from its balance, which this orders. */
     _Atomic bool is_vacant;
@@ -78,20 +80,14 @@ static NO_INLINE void open_account(void)
     INVARIANT(pthread_setspecific(account_key, own_account) == 0);
 }
 
-static void add_to(_Atomic int64_t *balance, int64_t amount)
-{
-    int64_t before = atomic_load_explicit(balance, memory_order_relaxed);
-    atomic_store_explicit(balance, before + amount, memory_order_relaxed);
-}
-
 /* `blocks` is 1 or -1. */
 static void count(int64_t blocks, size_t size)
 {
     if (UNLIKELY(!own_account))
         open_account();
     struct account *account = own_account;
-    add_to(&account->bytes, blocks * (int64_t)size);
-    add_to(&account->blocks, blocks);
+    counter_add(&account->balances[IN_BYTES], (uint64_t)blocks * size);
+    counter_add(&account->balances[IN_BLOCKS], (uint64_t)blocks);
 }
 
 static void *counted(void *block, size_t size)
@@ -163,12 +159,23 @@ void memory_free(void *block, size_t size)
     FREE_SIZED(block, size);
 }
 
-size_t memory_used(void)
+static int64_t total_balance(enum unit unit)
 {
-    int64_t total = 0;
+    uint64_t total = 0;
     unsigned used_accounts = atomic_load(&account_count);
     for (unsigned i = 0; i < used_accounts; i++)
-        total += atomic_load_explicit(&accounts[i].bytes, memory_order_relaxed);
+        total += counter_read(&accounts[i].balances[unit]);
+    return (int64_t)total;
+}
+
+static int64_t own_balance(enum unit unit)
+{
+    return own_account ? (int64_t)counter_read(&own_account->balances[unit]) : 0;
+}
+
+size_t memory_used(void)
+{
+    int64_t total = total_balance(IN_BYTES);
     return total > 0 ? (size_t)total : 0;
 }
 
@@ -182,19 +189,15 @@ NO_INLINE size_t memory_peak(void)
 
 int64_t memory_thread_balance(void)
 {
-    return own_account ? atomic_load_explicit(&own_account->bytes, memory_order_relaxed) : 0;
+    return own_balance(IN_BYTES);
 }
 
 int64_t memory_blocks(void)
 {
-    int64_t total = 0;
-    unsigned used_accounts = atomic_load(&account_count);
-    for (unsigned i = 0; i < used_accounts; i++)
-        total += atomic_load_explicit(&accounts[i].blocks, memory_order_relaxed);
-    return total;
+    return total_balance(IN_BLOCKS);
 }
 
 int64_t memory_thread_blocks(void)
 {
-    return own_account ? atomic_load_explicit(&own_account->blocks, memory_order_relaxed) : 0;
+    return own_balance(IN_BLOCKS);
 }

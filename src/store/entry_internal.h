@@ -32,5 +32,5 @@ static inline void database_note_use(struct database *database)
         MAX(shard->used_database_count, (unsigned)(database - shard->databases) + 1);
 }
 
-/* Frees an entry that is in no table, with its value. */
+/* Frees an entry that is in no table. Most of a large value is left to shard_free_garbage. */
 void entry_discard(struct shard *shard, struct entry *entry);

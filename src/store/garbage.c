@@ -22,19 +22,32 @@ size_t shard_garbage_count(const struct shard *shard)
     return count;
 }
 
-static void discard_entry(void *context, void *entry)
+/* Returns false if its value is large, and then gives what is left of that. */
+static bool free_entry(struct entry *entry, struct garbage_value *rest)
 {
-    struct shard *shard = context;
-    size_t value_count = shard->garbage.values.count;
-    entry_discard(shard, entry);
-    /* A key whose value is large is counted when that has gone. */
-    shard->garbage.freed_count += shard->garbage.values.count == value_count;
+    bool is_gone = entry->is_inline;
+    if (!is_gone) {
+        *rest = (struct garbage_value){entry->type, entry->words[0]};
+        is_gone =
+            value_classes[rest->type]->free_some(&rest->value, &(size_t){FREE_AT_ONCE_BUDGET});
+    }
+    memory_free(entry, entry_size(entry));
+    return is_gone;
+}
+
+static void free_flushed_entry(void *context, void *entry)
+{
+    struct garbage *garbage = context;
+    struct garbage_value rest;
+    if (free_entry(entry, &rest))
+        garbage->freed_count++;
+    else
+        *VECTOR_PUSH(&garbage->values) = rest;
 }
 
 void shard_free_garbage(struct shard *shard, size_t *budget)
 {
     struct garbage *garbage = &shard->garbage;
-    garbage->is_freeing = true;
     while (*budget > 0 && shard_has_garbage(shard)) {
         if (garbage->values.count > 0) {
             struct garbage_value *last = &garbage->values.items[garbage->values.count - 1];
@@ -44,11 +57,10 @@ void shard_free_garbage(struct shard *shard, size_t *budget)
             }
         } else {
             struct table *last = &garbage->tables.items[garbage->tables.count - 1];
-            if (table_clear_some(last, budget, discard_entry, shard))
+            if (table_clear_some(last, budget, free_flushed_entry, garbage))
                 garbage->tables.count--;
         }
     }
-    garbage->is_freeing = false;
     if (!shard_has_garbage(shard)) {
         VECTOR_FREE(&garbage->values);
         VECTOR_FREE(&garbage->tables);
@@ -74,14 +86,13 @@ size_t shard_take_freed_count(struct shard *shard)
     return count;
 }
 
-void shard_discard(struct shard *shard, enum value_type type, union value value)
+void entry_discard(struct shard *shard, struct entry *entry)
 {
-    size_t budget = FREE_AT_ONCE_BUDGET;
-    if (value_classes[type]->free_some(&value, &budget))
+    struct garbage_value rest;
+    if (free_entry(entry, &rest))
         return;
-    if (!shard->garbage.is_freeing)
-        shard_keep_pace(shard);
-    *VECTOR_PUSH(&shard->garbage.values) = (struct garbage_value){type, value};
+    shard_keep_pace(shard);
+    *VECTOR_PUSH(&shard->garbage.values) = rest;
 }
 
 void shard_discard_keys(struct shard *shard, struct table keys)

@@ -78,13 +78,6 @@ static struct entry *entry_like(const struct entry *source, struct bytes name, i
     return entry;
 }
 
-void entry_discard(struct shard *shard, struct entry *entry)
-{
-    if (!entry->is_inline)
-        shard_discard(shard, entry->type, entry->words[0]);
-    memory_free(entry, entry_size(entry));
-}
-
 /* ---- The database's table and counts ---- */
 
 static void note_deadline(struct key *key, int64_t deadline_ms)

@@ -53,7 +53,6 @@ struct garbage {
     VECTOR(struct table) tables;
     int64_t paced_blocks; /* memory_blocks() after the last shard_keep_pace */
     size_t freed_count;
-    bool is_freeing;
 };
 
 struct shard {
@@ -127,9 +126,6 @@ typedef VECTOR(struct entry *) entry_list;
  * must remove each, or call key_note_field_deadlines. */
 unsigned shard_find_expired(struct shard *shard, int64_t now_ms, size_t *budget,
                             entry_list *expired);
-
-/* Frees a value now if it is small, and leaves the rest of a large one to shard_free_garbage. */
-void shard_discard(struct shard *shard, enum value_type type, union value value);
 
 /* Leaves a table of entries to shard_free_garbage. */
 void shard_discard_keys(struct shard *shard, struct table keys);
