@@ -115,7 +115,6 @@ void socket_closed(struct socket *socket)
     if (connection->tunnel)
         tunnel_free(connection->tunnel);
     memory_free(connection, sizeof *connection);
-    loop->network->client_count--;
 }
 
 /* ---- Output ---- */
@@ -149,6 +148,15 @@ static size_t unsent_bytes(const struct connection *connection)
            (UNLIKELY(connection->tunnel) ? tunnel_unsent_bytes(connection->tunnel) : 0);
 }
 
+/* A client that sees the end must find its place free, and itself in no list. */
+static void hang_up(struct connection *connection)
+{
+    struct loop *loop = connection->loop;
+    connection->session.marks |= MARK_KILLED;
+    loop->network->client_count--;
+    loop->io->operations->close(loop->io, &connection->socket);
+}
+
 /* A send that ends at once calls back here, so the loop takes the place of recursion. */
 static void flush(struct connection *connection)
 {
@@ -164,10 +172,8 @@ static void flush(struct connection *connection)
     atomic_store_explicit(&connection->session.profile.output_bytes, unsent_bytes(connection),
                           memory_order_relaxed);
     if (UNLIKELY(connection->session.is_finished) &&
-        (!connection->is_writable || unsent_bytes(connection) == 0)) {
-        struct io *io = connection->loop->io;
-        io->operations->close(io, &connection->socket);
-    }
+        (!connection->is_writable || unsent_bytes(connection) == 0))
+        hang_up(connection);
 }
 
 /* Commands that came in full still run: the client may have sent them and gone. */

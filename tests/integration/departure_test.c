@@ -25,6 +25,7 @@ TEST_WITH_SERVER(departure, clients_that_vanish_leave_nothing_behind, "")
 {
     EXPECT(client, "+OK", "SET small value");
     int64_t before = client_info_number(client, "used_memory");
+    size_t descriptors = process_count_descriptors(server->process);
     EXPECT(client, ":16000001", "SETRANGE wide 16000000 x");
     for (int round = 0; round < 100; round++) {
         struct client *leaver = instance_connect(server);
@@ -35,7 +36,23 @@ TEST_WITH_SERVER(departure, clients_that_vanish_leave_nothing_behind, "")
     }
     EXPECT(client, ":1", "DEL wide");
     WAIT_UNTIL(client_info_number(client, "connected_clients") == 1);
+    WAIT_UNTIL(process_count_descriptors(server->process) <= descriptors);
     WAIT_UNTIL(client_info_number(client, "used_memory") - before < (int64_t)8 * MB);
+}
+
+TEST_WITH_SERVER(departure, a_client_that_sees_the_end_is_not_counted_or_listed, "")
+{
+    EXPECT(client, "+OK", "CONFIG SET maxclients 2");
+    for (int round = 0; round < 600; round++) {
+        struct client *leaver = instance_connect(server);
+        EXPECT(leaver, "+OK", "QUIT");
+        EXPECT_NEXT(leaver, "closed");
+        if (round % 3 == 0)
+            cr_assert_eq(client_info_number(client, "connected_clients"), 1);
+        if (round % 3 == 1)
+            EXPECT(client, ":0", "CLIENT KILL TYPE normal");
+        client_close(leaver);
+    }
 }
 
 /* The server is stopped meanwhile, so the kernel wakes it once for both. */

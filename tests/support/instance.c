@@ -48,6 +48,9 @@ static bool is_ready(struct instance *instance)
         return false;
     const struct response *response = client_call(client, "PING");
     bool ready = response->text.data && !response_matches(response, "matches \"LOADING *\"");
+    /* A test must not find this connection among its own. */
+    shutdown(client_socket(client), SHUT_WR);
+    EXPECT_NEXT(client, "closed");
     client_close(client);
     return ready;
 }

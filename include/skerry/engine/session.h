@@ -25,7 +25,7 @@ enum session_mark {
     MARK_PRIMARY = 1 << 3, /* the peer is this server's primary */
     MARK_NO_EVICT = 1 << 4,
     MARK_NO_TOUCH = 1 << 5,
-    MARK_KILLED = 1 << 6, /* its unsent replies are dropped, and nothing more is sent to it */
+    MARK_KILLED = 1 << 6, /* it is in no list, and is sent nothing more */
     MARK_TRACKING = 1 << 7,
     MARK_BROADCASTS = 1 << 8,
     MARK_BROKEN_REDIRECT = 1 << 9,
