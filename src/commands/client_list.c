@@ -189,20 +189,25 @@ static void client_kill(struct call *call)
                   (int64_t)sessions_kill(call->engine, call->session, is_chosen, &choice));
 }
 
-/* They are local, so they work while the shards are busy. */
-enum { FLAGS = NO_SCRIPT | WHILE_LOADING | WHILE_STALE | AFTER_EARLIER };
+/* Those that only look are local, so they work while the shards are busy. A kill changes what other
+ * commands answer, so it needs a place in their order. */
+enum {
+    FLAGS = NO_SCRIPT | WHILE_LOADING | WHILE_STALE,
+    LOOKS = FLAGS | AFTER_EARLIER,
+    KILLS = FLAGS | ADMIN | ALL_SHARDS | USES_SESSION,
+};
 
 // clang-format off
 static const struct command subcommands[] = {
-    {"info", client_info, 2, FLAGS, .categories = ACL_CONNECTION,
+    {"info", client_info, 2, LOOKS, .categories = ACL_CONNECTION,
      .since = "6.2.0", .summary = "Gives this connection's line of CLIENT LIST."},
-    {"list", client_list, -2, FLAGS | ADMIN, .categories = ACL_CONNECTION,
+    {"list", client_list, -2, LOOKS | ADMIN, .categories = ACL_CONNECTION,
      .since = "2.4.0",
      .syntax = "[TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [ID client-id [client-id ...]]",
      .summary = "Describes connections, one to a line.",
      .difference = "argv-mem, rbs, rbp and obl are 0, because there are no such buffers. qbuf "
                    "leaves out the commands that are running."},
-    {"kill", client_kill, -3, FLAGS | ADMIN, .categories = ACL_CONNECTION,
+    {"kill", client_kill, -3, KILLS, .categories = ACL_CONNECTION,
      .since = "2.4.0",
      .syntax = "<ip:port | [ID client-id] [TYPE <NORMAL | MASTER | SLAVE | REPLICA | PUBSUB>] "
                "[USER username] [ADDR ip:port] [LADDR ip:port] [SKIPME <YES | NO>] "

@@ -53,6 +53,8 @@ static void invalidate(struct run *run, struct tracker *tracker, const struct by
                        size_t count)
 {
     struct session *target = tracker->target;
+    if (target && (target->marks & MARK_KILLED))
+        target = NULL;
     struct reply message = {.resp3 = target ? target->resp3 : tracker->session->resp3};
     if (!target) {
         if (!message.resp3)

@@ -5,7 +5,7 @@
 
 enum { SUBSCRIBER_COUNT = 8, CHANNEL_COUNT = 4, ROUNDS = 200, MB = 1024 * 1024 };
 
-static struct client *subscribe(struct instance *server, const char *command)
+static struct client *subscribe(const struct instance *server, const char *command)
 {
     struct client *subscriber = instance_connect(server);
     EXPECT(subscriber, "[matches \"*subscribe\" ? :1]", "%s", command);
@@ -170,6 +170,54 @@ TEST_WITH_SERVER(pubsub, a_subscriber_is_gone_once_it_is_killed, "")
         EXPECT_NEXT(victim, "closed");
         client_close(victim);
     }
+}
+
+TEST_WITH_SERVER(pubsub, a_killed_target_of_tracking_is_reported_at_once, "")
+{
+    EXPECT(client, "?", "HELLO 3");
+    for (int round = 0; round < ROUNDS; round++) {
+        struct client *target = instance_connect(server);
+        int64_t id = client_call(target, "CLIENT ID")->integer;
+        EXPECT(client, "+OK", "CLIENT TRACKING ON REDIRECT %ld", id);
+        EXPECT(client, "?", "GET key");
+        client_queue(client, "CLIENT KILL ID %ld", id);
+        client_queue(client, "SET key value");
+        client_queue(client, "PING");
+        EXPECT_NEXT(client, ":1");
+        EXPECT_NEXT(client, "+OK");
+        EXPECT_NEXT(client, ">[\"tracking-redir-broken\" ?]");
+        EXPECT_NEXT(client, "+PONG");
+        client_close(target);
+    }
+}
+
+static void subscribe_and_be_killed(struct client *client, int round)
+{
+    (void)round;
+    struct client *victim = subscribe(shared_server, "PSUBSCRIBE n*");
+    EXPECT(client, ":1", "CLIENT KILL TYPE pubsub");
+    client_close(victim);
+}
+
+static void count_in_a_transaction(struct client *client, int round)
+{
+    (void)round;
+    enum { COUNTS = 200 };
+    client_queue(client, "MULTI");
+    for (int i = 0; i < COUNTS; i++)
+        client_queue(client, "PUBSUB NUMPAT");
+    for (int i = 0; i <= COUNTS; i++)
+        client_read(client);
+    const struct response *counts = client_call(client, "EXEC");
+    REQUIRE(counts->count == COUNTS &&
+                counts->elements[0].integer == counts->elements[COUNTS - 1].integer,
+            "A subscriber went in the middle of a transaction");
+}
+
+TEST_WITH_SERVER(pubsub, a_kill_never_comes_within_a_transaction, "")
+{
+    shared_server = server;
+    race(server, 5 * ROUNDS, (action *[]){subscribe_and_be_killed, count_in_a_transaction, NULL});
 }
 
 /* ---- A subscriber that does not read is dropped ---- */
