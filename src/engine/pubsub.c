@@ -212,8 +212,7 @@ const struct command_entry pubsub_leave_command = {.row.handler = pubsub_leave};
 
 /* ---- Publishing ---- */
 
-/* NULL if it has been killed: it is gone from then on, though its worker has yet to unsubscribe it.
- */
+/* A killed session is gone at once, though its worker has yet to unsubscribe it. */
 static struct session *listener_at(const struct link *link)
 {
     struct session *session = CONTAINER_OF(link, struct subscription, link)->session;
