@@ -36,11 +36,11 @@ static struct connection *connection_of(struct socket *socket)
     return CONTAINER_OF(socket, struct connection, socket);
 }
 
-static void note_activity(struct connection *connection, struct rate *rate, size_t bytes)
+static int64_t note_activity(struct connection *connection)
 {
     int64_t now_ms = clock_coarse_wall_ms();
     atomic_store_explicit(&connection->session.profile.active_ms, now_ms, memory_order_relaxed);
-    rate_add(rate, now_ms, bytes);
+    return now_ms;
 }
 
 static void patrol_by(struct loop *loop, int64_t due_ms)
@@ -138,6 +138,7 @@ static bool fill_outbox(struct connection *connection)
 static void start_send(struct connection *connection)
 {
     connection->is_sending = true;
+    note_activity(connection); /* a patrol may come before the send has left */
     struct io *io = connection->loop->io;
     io->operations->send(io, &connection->socket, outbox_message(&connection->outbox));
 }
@@ -202,7 +203,7 @@ void socket_sent(struct socket *socket, ssize_t result)
     }
     counter_add(&connection->loop->traffic[TRAFFIC_OUTPUT_BYTES], (uint64_t)result);
     counter_add(&connection->loop->traffic[TRAFFIC_WRITES], 1);
-    note_activity(connection, &connection->loop->output_rate, (size_t)result);
+    rate_add(&connection->loop->output_rate, note_activity(connection), (size_t)result);
     outbox_advance(&connection->outbox, (size_t)result);
     flush(connection);
 }
@@ -305,7 +306,7 @@ void socket_received(struct socket *socket, struct bytes input)
     struct connection *connection = connection_of(socket);
     counter_add(&connection->loop->traffic[TRAFFIC_INPUT_BYTES], input.size);
     counter_add(&connection->loop->traffic[TRAFFIC_READS], 1);
-    note_activity(connection, &connection->loop->input_rate, input.size);
+    rate_add(&connection->loop->input_rate, note_activity(connection), input.size);
     if (UNLIKELY(connection->tunnel))
         receive_through_tunnel(connection, input);
     else
@@ -322,12 +323,13 @@ void socket_ended(struct socket *socket, int error)
         session_end_input(&connection->session);
 }
 
-/* Those that wait for the server, or for what others do, are silent for a reason. */
+/* Those that wait for the server, or for what others do, are silent for a reason. A waiter lasts
+ * until its answer is in the output, and may be read only while no share is in flight. */
 static bool may_stay_idle(const struct session *session)
 {
     return session_class(session) != CLIENT_NORMAL || (session->marks & MARK_MONITOR) ||
-           session_is_waiting(session) ||
-           (!session_has_caught_up(session) && !session->is_finished);
+           session->is_postponed || (!session_has_caught_up(session) && !session->is_finished) ||
+           session->waiter;
 }
 
 void connections_patrol(struct loop *loop, int64_t now_ms)

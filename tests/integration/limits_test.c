@@ -151,6 +151,31 @@ TEST_WITH_SERVER(limits, only_clients_with_no_reason_to_be_silent_time_out, "")
     client_close(subscriber);
 }
 
+/* A new timeout makes every worker look for idle clients, here just as one is being served. */
+TEST_WITH_SERVER(limits, a_long_wait_is_answered_before_the_client_counts_as_idle, "")
+{
+    struct client *waiters[200];
+    for (size_t i = 0; i < COUNT_OF(waiters); i++) {
+        waiters[i] = instance_connect(server);
+        client_send(waiters[i], "BLPOP queue:%zu 0", i);
+    }
+    WAIT_UNTIL(client_info_number(client, "blocked_clients") == COUNT_OF(waiters));
+    EXPECT(client, "+OK", "CONFIG SET timeout 1");
+    EXPECT_NEXT(client, "closed");
+
+    for (size_t i = 0; i < COUNT_OF(waiters); i++) {
+        struct client *feeder = instance_connect(server);
+        client_queue(feeder, "MULTI");
+        client_queue(feeder, "CONFIG SET timeout 0");
+        client_queue(feeder, "CONFIG SET timeout 1");
+        client_queue(feeder, "RPUSH queue:%zu job", i);
+        client_send(feeder, "EXEC");
+        EXPECT_NEXT(waiters[i], "[? \"job\"]");
+        client_close(feeder);
+        client_close(waiters[i]);
+    }
+}
+
 TEST_WITH_SERVER(limits, running_out_of_descriptors_is_survived, "")
 {
     enum { DESCRIPTORS = 64 };
